@@ -1,0 +1,56 @@
+"""Linear finite elements on a mesh, assembled by scikit-fem."""
+
+from functools import lru_cache
+
+import numpy as np
+import skfem
+from scipy import linalg, sparse
+from skfem.models.poisson import laplace, mass
+
+from stpde.arrays import Floats
+from stpde.basis.modes import Modes, eigenmodes, with_exact_null_space
+from stpde.errors import InputError
+from stpde.geometry import Mesh
+
+MAX_NODES = 6_000
+
+
+def mass_matrix(mesh: Mesh) -> sparse.csr_array:
+    """R0 = ∫ψψ'."""
+    return sparse.csr_array(mass.assemble(_elements(mesh)))
+
+
+def stiffness_matrix(mesh: Mesh) -> sparse.csr_array:
+    """R1 = ∫∇ψ·∇ψ', the weak form of −Δ with no flux across the boundary."""
+    return sparse.csr_array(laplace.assemble(_elements(mesh)))
+
+
+def element_values(mesh: Mesh, points: Floats) -> sparse.csr_array:
+    """Ψ: a row of basis values for each point, all zero for a point outside."""
+    triangle, weights = mesh.locate(points)
+    starts = np.arange(0, weights.size + 1, 3)
+    entries = (weights.ravel(), mesh.triangles[triangle].ravel(), starts)
+    return sparse.csr_array(entries, shape=(len(points), len(mesh.nodes)))
+
+
+@lru_cache(maxsize=2)  # replicates and cross-validation folds share a mesh
+def space_modes(mesh: Mesh, identity: bool = False) -> Modes:
+    """The modes of P_S = R1' R0⁻¹ R1, against R0 or else against the identity."""
+    if len(mesh.nodes) > MAX_NODES:
+        raise InputError(
+            f"The mesh has {len(mesh.nodes):,} nodes, and the limit is {MAX_NODES:,}. "
+            "Raise max_area, or simplify the outline."
+        )
+    r0, r1 = mass_matrix(mesh).toarray(), stiffness_matrix(mesh).toarray()
+    constants = np.eye(mesh.pieces.max() + 1)[mesh.pieces]
+    if identity:
+        root = linalg.solve_triangular(linalg.cholesky(r0, lower=True), r1, lower=True)
+        return eigenmodes(root, np.eye(len(r0)), constants)
+    values, vectors = linalg.eigh(r1, r0)
+    return with_exact_null_space(Modes(vectors, values**2), r0, constants)
+
+
+def _elements(mesh: Mesh) -> skfem.Basis:
+    centred = mesh.nodes - mesh.nodes.mean(axis=0)
+    triangulation = skfem.MeshTri(centred.T.copy(), mesh.triangles.T.copy())
+    return skfem.Basis(triangulation, skfem.ElementTriP1())

@@ -1,0 +1,70 @@
+"""Cubic B-splines in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from stpde.arrays import Floats, Mask
+from stpde.basis.modes import Modes, eigenmodes
+
+DEGREE = 3
+MOST_DEFAULT_KNOTS = 100
+# Times this close, as a share of the whole span, differ by rounding alone.
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class CubicSplines:
+    """The len(knots) + 2 cubic B-splines on increasing break points, both ends included."""
+
+    knots: Floats
+
+    def __len__(self) -> int:
+        return len(self.knots) + DEGREE - 1
+
+    def covers(self, times: Floats) -> Mask:
+        """Whether each time lies between the end knots, up to rounding."""
+        slack = TOLERANCE * np.ptp(self.knots)
+        return (times >= self.knots[0] - slack) & (times <= self.knots[-1] + slack)
+
+    def values(self, times: Floats) -> Floats:
+        """Φ: a row of basis values for each time."""
+        return self._spline()((times - self.knots[0]).clip(0, np.ptp(self.knots)))
+
+    def modes(self, quadrature: int = 4, identity: bool = False) -> Modes:
+        """The modes of P_T = ∫φ''φ''ᵀ, against K0 = ∫φφ' or else against the identity.
+
+        `quadrature` is the number of Gauss points per interval for K0; four are exact.
+        """
+        mass_root = np.eye(len(self)) if identity else self._gram_root(0, quadrature)
+        # A straight line has the Greville abscissae as its coefficients.
+        greville = np.convolve(self._spline().t[1:-1], np.ones(DEGREE) / DEGREE, "valid")
+        lines = np.column_stack([np.ones(len(self)), greville - greville.mean()])
+        return eigenmodes(self._gram_root(2, 2), mass_root.T @ mass_root, lines)
+
+    def _spline(self) -> BSpline:
+        # Counting from the first knot keeps the digits of times such as seconds since 1970.
+        padded = np.pad(self.knots - self.knots[0], DEGREE, mode="edge")
+        return BSpline(padded, np.eye(len(self)), DEGREE)
+
+    def _gram_root(self, derivative: int, n_points: int) -> Floats:
+        nodes, weights = np.polynomial.legendre.leggauss(n_points)
+        half = np.diff(self.knots)[:, None] / 2
+        times = (self.knots[:-1, None] - self.knots[0] + half * (nodes + 1)).ravel()
+        return np.sqrt(half * weights).reshape(-1, 1) * self._spline()(times, derivative)
+
+
+def default_knots(times: Floats, n_sites: int) -> Floats:
+    """A knot at every sampling time, as in the papers, where sites share up to 100 times.
+
+    Otherwise knots lie at quantiles, about as many as a site has observations.
+    """
+    distinct = np.unique(times)
+    distinct = distinct[np.r_[True, np.diff(distinct) > TOLERANCE * np.ptp(distinct)]]
+    distinct[-1] = times.max()
+    if len(distinct) <= min(len(times) / 2, MOST_DEFAULT_KNOTS):
+        return distinct
+    wanted = max(len(times) / n_sites, np.cbrt(len(times)), 8)
+    count = min(round(wanted), len(distinct), MOST_DEFAULT_KNOTS)
+    return np.quantile(distinct, np.linspace(0, 1, count))

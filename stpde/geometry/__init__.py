@@ -1,0 +1,5 @@
+"""Domains, meshes and point location. All coordinates are planar."""
+
+from stpde.geometry.mesh import Mesh
+
+__all__ = ["Mesh"]

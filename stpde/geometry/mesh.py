@@ -1,0 +1,178 @@
+"""The triangulation on which fields are estimated."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from stpde.arrays import Floats, Indices, Mask
+from stpde.errors import InputError, name_rows
+from stpde.geometry.location import OUTSIDE, Locator
+from stpde.geometry.meshing import triangulate_around, triangulate_domain
+from stpde.geometry.polygons import Domain
+
+# A point is inside if it misses the mesh by less than this share of the mesh's diameter.
+TOLERANCE = 1e-6
+
+
+class Mesh:
+    """A planar triangulation, with any number of holes and pieces. It cannot be changed.
+
+    Parameters
+    ----------
+    nodes : (N, 2) array of x and y. Project longitude and latitude first.
+    triangles : (T, 3) array of zero-based node numbers, in either orientation.
+    """
+
+    def __init__(self, nodes: ArrayLike, triangles: ArrayLike) -> None:
+        self._nodes = _finite_points(nodes, "nodes").copy()
+        self._triangles = _node_numbers(triangles, len(self._nodes))
+        self._nodes.flags.writeable = self._triangles.flags.writeable = False
+        self._check_triangles()
+
+    @classmethod
+    def from_polygon(cls, polygon: Domain, max_area: float | None = None) -> Self:
+        """Mesh a shapely Polygon or MultiPolygon, holes allowed.
+
+        No triangle is larger than `max_area`, by default 1/500 of the domain. That gives
+        about 450 nodes, and more where the outline has finer detail.
+        """
+        return cls(*triangulate_domain(polygon, max_area))
+
+    @classmethod
+    def around(cls, points: ArrayLike, max_area: float | None = None) -> Self:
+        """Mesh the surroundings of (x, y) points, for data with no meaningful boundary.
+
+        `max_area` holds over the points' convex hull. Beyond it lies a coarser margin of 40%
+        of their extent.
+        """
+        return cls(*triangulate_around(_finite_points(points, "points"), max_area))
+
+    @property
+    def nodes(self) -> Floats:
+        """The (N, 2) coordinates."""
+        return self._nodes
+
+    @property
+    def triangles(self) -> Indices:
+        """The (T, 3) node numbers."""
+        return self._triangles
+
+    @cached_property
+    def areas(self) -> Floats:
+        """The area of each triangle."""
+        corners = self.nodes[self.triangles]
+        return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
+
+    @cached_property
+    def pieces(self) -> Indices:
+        """For each node, the number of the connected piece that it belongs to."""
+        links = (np.ones(len(self._edges)), self._edges.T)
+        graph = sparse.coo_array(links, shape=(len(self.nodes),) * 2)
+        return connected_components(graph, directed=False)[1]
+
+    @cached_property
+    def boundary_edges(self) -> Indices:
+        """The pairs of nodes along the outer boundary and around the holes."""
+        edges, uses = np.unique(self._edges, axis=0, return_counts=True)
+        return edges[uses == 1]
+
+    def locate(self, points: ArrayLike) -> tuple[Indices, Floats]:
+        """Each point's triangle and barycentric weights; -1 and zeros for a point outside.
+
+        A point on the boundary, or beyond it by a millionth of the diameter, is inside.
+        """
+        return self._locator(_points(points, "points"))
+
+    def contains(self, points: ArrayLike) -> Mask:
+        """Whether each (x, y) point is inside."""
+        return self.locate(points)[0] != OUTSIDE
+
+    def snap(self, points: ArrayLike) -> Floats:
+        """The points, with each one outside moved to the nearest place on the boundary."""
+        snapped = _finite_points(points, "points").copy()
+        outside = ~self.contains(snapped)
+        strays = shapely.points(snapped[outside])
+        edges = shapely.linestrings(self.nodes[self.boundary_edges])
+        links = shapely.shortest_line(edges[shapely.STRtree(edges).nearest(strays)], strays)
+        snapped[outside] = shapely.get_coordinates(links)[::2]
+        return snapped
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Mesh)
+            and np.array_equal(self.nodes, other.nodes)
+            and np.array_equal(self.triangles, other.triangles)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.triangles.tobytes())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.nodes, self.triangles)
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.nodes)} nodes, {len(self.triangles)} triangles)"
+
+    @property
+    def _edges(self) -> Indices:
+        return np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        diameter = float(np.hypot(*np.ptp(self.nodes, axis=0)))
+        return Locator(self.nodes[self.triangles], TOLERANCE * diameter)
+
+    def _check_triangles(self) -> None:
+        unused = np.bincount(self.triangles.ravel(), minlength=len(self.nodes)) == 0
+        if unused.any():
+            raise InputError(f"No triangle uses {name_rows(unused, 'node')}; remove them.")
+        flat = self.areas <= 1e-14 * np.ptp(self.nodes[self.triangles], axis=1).max(axis=1) ** 2
+        if flat.any():
+            raise InputError(f"The mesh has no area in {name_rows(flat, 'triangle')}.")
+        corners = np.sort(self.triangles, axis=1)
+        order = np.lexsort(corners.T)
+        repeated = np.zeros(len(corners), dtype=bool)
+        repeated[order[1:]] = (corners[order[1:]] == corners[order[:-1]]).all(axis=1)
+        if repeated.any():
+            raise InputError(f"The mesh repeats itself in {name_rows(repeated, 'triangle')}.")
+
+
+def _points(values: ArrayLike, name: str) -> Floats:
+    try:
+        points = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers: {error}") from None
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise InputError(f"{name} must have two columns, x and y, not shape {points.shape}.")
+    return points
+
+
+def _finite_points(values: ArrayLike, name: str) -> Floats:
+    points = _points(values, name)
+    if not len(points):
+        raise InputError(f"{name} is empty.")
+    bad = ~np.isfinite(points).all(axis=1)
+    if bad.any():
+        raise InputError(f"{name} has NaN or infinity in {name_rows(bad)}.")
+    return points
+
+
+def _node_numbers(values: ArrayLike, n_nodes: int) -> Indices:
+    triangles = np.asarray(values)
+    if triangles.ndim != 2 or triangles.shape[1] != 3 or triangles.dtype.kind not in "iuf":
+        raise InputError(
+            "triangles must have three columns of node numbers, "
+            f"not shape {triangles.shape} of {triangles.dtype}."
+        )
+    bad = ~np.isin(triangles, np.arange(n_nodes)).all(axis=1)
+    if bad.any():
+        raise InputError(
+            f"triangles must hold zero-based node numbers, 0 to {n_nodes - 1}: "
+            f"see {name_rows(bad)}."
+        )
+    return triangles.astype(np.intp)

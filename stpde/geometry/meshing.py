@@ -1,0 +1,93 @@
+"""Triangulation of domains. Only `run_triangle` touches Shewchuk's Triangle."""
+
+import numpy as np
+import shapely
+
+from stpde.arrays import Floats, Indices
+from stpde.errors import InputError
+from stpde.geometry.polygons import Domain, Outline, outline, valid_domain
+
+MAX_TRIANGLES = 2_000_000
+LEAST_ANGLE = 25
+# No default triangle is larger than this share of the domain. Most come out a third smaller.
+DEFAULT_SHARE = 1 / 500
+# Vertices snap to this share of the domain's width. That merges those that differ by rounding
+# alone, and gives one mesh in any units.
+PRECISION = 2.0**-34
+
+
+def run_triangle(shape: Outline, flags: str) -> tuple[Floats, Indices]:
+    """Nodes and triangles from Triangle, run with its own command-line flags."""
+    import triangle  # here, so that a ready-made mesh works without it
+
+    graph = {name: part for name, part in shape._asdict().items() if len(part)}
+    result = triangle.triangulate(graph, flags)
+    return result["vertices"], result["triangles"]
+
+
+def triangulate_domain(polygon: Domain, max_area: float | None) -> tuple[Floats, Indices]:
+    """A quality triangulation that keeps every vertex of the outline."""
+    domain = valid_domain(polygon)
+    area = _checked_area(max_area, domain.area)
+    centre, width = _frame(shapely.get_coordinates(domain))
+    unit = shapely.set_precision(
+        shapely.transform(domain, lambda p: (p - centre) / width), PRECISION
+    )
+    if unit.is_empty:
+        raise InputError("The domain is too thin to mesh: it is a line, up to rounding.")
+    nodes, triangles = _refine(outline(unit), area / width**2)
+    return nodes * width + centre, triangles
+
+
+def triangulate_around(points: Floats, max_area: float | None) -> tuple[Floats, Indices]:
+    """Fine triangles over the points' hull, and coarse ones in a wide margin.
+
+    The margin keeps the no-flux edge, which is no real barrier here, away from the data.
+    """
+    centre, width = _frame(points)
+    if width == 0:
+        raise InputError("Found 1 distinct site; a mesh around the sites needs at least 2.")
+    hull = shapely.multipoints(_snap((points - centre) / width)).convex_hull
+    core, whole = (hull.buffer(gap, quad_segs=2).simplify(gap / 5) for gap in (0.06, 0.4))
+    area = _checked_area(max_area, core.area * width**2) / width**2
+    rings = outline(shapely.set_precision(whole - core, PRECISION))
+    fine = np.array([[*core.centroid.coords[0], 0, area]])
+    nodes, triangles = _refine(Outline(rings.vertices, rings.segments, regions=fine), 12 * area)
+    return nodes * width + centre, triangles
+
+
+def _frame(points: Floats) -> tuple[Floats, float]:
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (low + high) / 2, float((high - low).max())
+
+
+def _snap(values: Floats) -> Floats:
+    return np.round(values / PRECISION) * PRECISION
+
+
+def _checked_area(max_area: float | None, total: float) -> float:
+    if max_area is None:
+        return DEFAULT_SHARE * total
+    if not isinstance(max_area, int | float | np.number) or not 0 < max_area < np.inf:
+        raise InputError(f"max_area must be a positive number, not {max_area!r}.")
+    if total / max_area > MAX_TRIANGLES / 2:
+        raise InputError(
+            f"max_area={max_area:g} is too small for an area of {total:g}: a mesh may have "
+            f"{MAX_TRIANGLES:,} triangles. Use at least {2 * total / MAX_TRIANGLES:.3g}."
+        )
+    return min(float(max_area), total)
+
+
+def _refine(shape: Outline, area: float) -> tuple[Floats, Indices]:
+    most_nodes = MAX_TRIANGLES // 2
+    # Triangle ignores an area written with an exponent.
+    decimal = np.format_float_positional(area, precision=9, fractional=False)
+    by_region = "a" if len(shape.regions) else ""
+    nodes, triangles = run_triangle(shape, f"pjq{LEAST_ANGLE}a{decimal}{by_region}S{most_nodes}")
+    areas = np.abs(np.linalg.det(nodes[triangles[:, 1:]] - nodes[triangles[:, :1]])) / 2
+    if len(nodes) >= most_nodes or areas.max() > area * (1 + 1e-6):
+        raise InputError(
+            f"The domain cannot be meshed with {most_nodes:,} nodes. Widen or remove its "
+            "hair-thin parts, or simplify its outline."
+        )
+    return nodes, triangles

@@ -1,0 +1,55 @@
+"""From a user's polygon to the vertices, segments and holes that a mesher takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import MultiPolygon, Polygon
+
+from stpde.arrays import Floats, Indices, distinct_sites
+from stpde.errors import InputError
+
+Domain = Polygon | MultiPolygon
+
+
+class Outline(NamedTuple):
+    """A planar graph to be meshed."""
+
+    vertices: Floats
+    segments: Indices  # pairs of vertices
+    holes: Floats = np.empty((0, 2))  # a point inside each
+    regions: Floats = np.empty((0, 4))  # x, y, label and largest area of each finer region
+
+
+def valid_domain(polygon: Domain) -> Domain:
+    """The polygon, repaired if that leaves its area as it was, and otherwise refused."""
+    if not isinstance(polygon, Polygon | MultiPolygon):
+        raise InputError(
+            f"The domain must be a shapely Polygon or MultiPolygon, not {type(polygon).__name__}."
+        )
+    if not np.isfinite(shapely.get_coordinates(polygon)).all():
+        raise InputError("The domain has a vertex that is NaN or infinite.")
+    if polygon.convex_hull.area == 0:
+        raise InputError("The domain has no area.")
+    polygon = shapely.force_2d(polygon)
+    if polygon.is_valid:
+        return polygon
+    repaired = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    if repaired.is_empty or not np.isclose(repaired.area, polygon.area, rtol=1e-9, atol=0):
+        raise InputError(
+            f"The domain's inside is ambiguous: {shapely.is_valid_reason(polygon)}. "
+            "Redraw the outline there, or choose a repair with shapely.make_valid."
+        )
+    return repaired
+
+
+def outline(domain: Domain) -> Outline:
+    """The rings as a planar graph. No vertex is repeated, which would crash Triangle."""
+    lines = shapely.get_parts(shapely.node(domain.boundary))
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    vertices, index = distinct_sites(points)
+    segments = np.column_stack([index[:-1], index[1:]])[line[:-1] == line[1:]]
+    segments = np.unique(np.sort(segments, axis=1), axis=0)
+    faces = shapely.point_on_surface(shapely.get_parts(shapely.polygonize(lines)))
+    holes = shapely.get_coordinates(faces[~shapely.contains(domain, faces)])
+    return Outline(vertices, segments[segments[:, 0] != segments[:, 1]], holes)

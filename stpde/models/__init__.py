@@ -1,0 +1,6 @@
+"""The estimators."""
+
+from stpde.models.space import SRPDE
+from stpde.models.spacetime import STPDE
+
+__all__ = ["SRPDE", "STPDE"]

@@ -1,0 +1,209 @@
+"""What SR-PDE and ST-PDE share: fitting, prediction and intervals, in scikit-learn's manner."""
+
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from stpde.arrays import Floats, distinct_sites
+from stpde.basis.splines import CubicSplines
+from stpde.basis.tensor import FieldBasis
+from stpde.errors import InputError, SmoothingWarning
+from stpde.geometry import Mesh
+from stpde.models import inputs
+from stpde.models.estimate import KINDS, Estimate
+from stpde.models.identifiability import require_identifiable, require_inside
+from stpde.solvers import CRITERIA, check_size
+
+MAX_COVARIANCE_CELLS = 100_000_000
+AT_THE_END = {
+    ("lambda_s", 1): "the data show no pattern in space, so the field is flat on each piece",
+    ("lambda_t", 1): "the data show no curvature in time, so the field is linear in time",
+    ("lambda_s", -1): "the fit is not smoothed in space. The data may have little noise, or "
+    "repeat each other, or vary on a finer scale than the mesh",
+    ("lambda_t", -1): "the fit is not smoothed in time. The data may have little noise, or "
+    "vary on a finer scale than the knots",
+}
+
+
+class PDERegression(RegressorMixin, BaseEstimator, ABC):
+    """Regression on covariates and a field whose roughness is penalised.
+
+    Standard errors and intervals come in two kinds. "sampling" is the estimator's variation
+    over repeated noise, as in Bernardi et al. (2017), and ignores the bias of smoothing.
+    "posterior" reads the penalty as a prior, and allows for that bias on average over the
+    region. Both take λ as known.
+    """
+
+    mesh: Mesh | None
+    criterion: str
+    _axes: ClassVar[tuple[str, ...]]
+    _lambda_names: ClassVar[tuple[str, ...]]
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to one row per observation, in any order.
+
+        X holds the coordinates and then any covariates, with no intercept: the field carries
+        the constant. A row's noise has variance σ² / sample_weight.
+        """
+        for learnt in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, learnt)
+        inputs.require_choice(self.criterion, "criterion", CRITERIA)
+        lambdas = [inputs.read_lambda(getattr(self, name), name) for name in self._lambda_names]
+        given = inputs.read_observations(X, y, sample_weight, self._axes)
+        data = given.with_weight()
+        sites, _ = distinct_sites(data.points)
+        splines = self._splines(data.points, len(sites))
+        mesh = self._mesh(sites)
+        check_size(len(data.y), len(sites), len(mesh.nodes), len(splines) if splines else 1)
+        require_inside(mesh, splines, given)
+        require_identifiable(mesh, splines, data)
+        self._estimate = Estimate(
+            self._basis(mesh, splines), data, np.array(lambdas), self.criterion
+        )
+        self._publish(inputs.column_names(X))
+        return self
+
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
+
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """The covariates' part plus the field; NaN outside the mesh or the knots.
+
+        With `return_std`, also its posterior standard error, which leaves out the noise.
+        """
+        table = self._read_rows(X)
+        mean = self._estimate.mean(table)
+        return (mean, np.sqrt(self._variance(table, "posterior"))) if return_std else mean
+
+    def field(self, points: ArrayLike) -> Floats:
+        """The field alone, with every covariate at zero; NaN outside the mesh or the knots."""
+        table = self._read_points(points)
+        return self._estimate.mean(table)
+
+    def field_se(self, points: ArrayLike, kind: str = "posterior") -> Floats:
+        """The standard error of the field at each point."""
+        return np.sqrt(self._variance(self._read_points(points), kind))
+
+    def field_interval(
+        self, points: ArrayLike, level: float = 0.95, kind: str = "posterior"
+    ) -> Floats:
+        """Pointwise confidence intervals for the field, as rows of (lower, upper)."""
+        return _interval(self.field(points), self.field_se(points, kind), level)
+
+    def field_covariance(
+        self, points: ArrayLike, others: ArrayLike | None = None, kind: str = "posterior"
+    ) -> Floats:
+        """The covariance of the estimated field between `points` and `others` (or themselves)."""
+        inputs.require_choice(kind, "kind", KINDS)
+        rows = self._read_points(points)
+        columns = rows if others is None else self._read_points(others)
+        if len(rows) * len(columns) > MAX_COVARIANCE_CELLS:
+            raise InputError(
+                f"A {len(rows):,} × {len(columns):,} covariance has more than "
+                f"{MAX_COVARIANCE_CELLS:,} cells. Ask for it in parts, or use field_se."
+            )
+        return self._estimate.covariance(rows, columns, kind)
+
+    def prediction_interval(
+        self,
+        X: ArrayLike,
+        level: float = 0.95,
+        kind: str = "posterior",
+        sample_weight: ArrayLike | None = None,
+    ) -> Floats:
+        """Intervals for new observations, noise included, as rows of (lower, upper)."""
+        table = self._read_rows(X)
+        with np.errstate(divide="ignore"):
+            noise = self.sigma2_ / inputs.read_weights(sample_weight, len(table))
+        spread = np.sqrt(self._variance(table, kind) + noise)
+        return _interval(self._estimate.mean(table), spread, level)
+
+    def beta_interval(self, level: float = 0.95, kind: str = "sampling") -> Floats:
+        """Confidence intervals for the covariates' effects, as rows of (lower, upper)."""
+        check_is_fitted(self)
+        inputs.require_choice(kind, "kind", KINDS)
+        return _interval(
+            self.beta_, np.sqrt(self._estimate.beta_covariance(kind).diagonal()), level
+        )
+
+    @abstractmethod
+    def _splines(self, points: Floats, n_sites: int) -> CubicSplines | None:
+        """The time basis for these observations, if the model has time."""
+
+    @abstractmethod
+    def _basis(self, mesh: Mesh, splines: CubicSplines | None) -> FieldBasis:
+        """The modes that diagonalise the model's penalty."""
+
+    def _mesh(self, sites: Floats) -> Mesh:
+        if self.mesh is None:
+            return Mesh.around(sites)
+        if not isinstance(self.mesh, Mesh):
+            raise InputError(
+                f"mesh must be a Mesh or None, not {type(self.mesh).__name__}. "
+                "Mesh.from_polygon makes one from an outline."
+            )
+        return self.mesh
+
+    def _publish(self, names: list[str] | None) -> None:
+        estimate, fit = self._estimate, self._estimate.fit
+        self.mesh_ = estimate.basis.mesh
+        self.beta_ = estimate.beta.copy()
+        self.beta_se_ = np.sqrt(estimate.beta_covariance("sampling").diagonal())
+        self.edf_, self.gcv_, self.sigma2_ = fit.edf, fit.gcv, fit.sigma2
+        self.diffusion_ = np.eye(2)
+        self.n_features_in_ = len(self._axes) + len(self.beta_)
+        if names is not None:
+            self.feature_names_in_ = np.array(names, dtype=object)
+        if estimate.basis.splines is not None:
+            self.knots_ = estimate.basis.splines.knots.copy()
+        for name, value, end in zip(self._lambda_names, fit.lambdas, estimate.ends, strict=True):
+            setattr(self, f"{name}_", float(value))
+            if end:
+                message = f"The best {name} lies at the end of the search: {AT_THE_END[name, end]}."
+                warnings.warn(message, SmoothingWarning, stacklevel=3)
+
+    def _variance(self, table: Floats, kind: str) -> Floats:
+        inputs.require_choice(kind, "kind", KINDS)
+        return self._estimate.variance(table, kind)
+
+    def _read_rows(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        return self._read(X, "X", self.n_features_in_)
+
+    def _read_points(self, points: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        table = self._read(points, "points", len(self._axes))
+        return np.hstack([table, np.zeros((len(table), len(self.beta_)))])
+
+    def _read(self, values: Any, name: str, n_columns: int) -> Floats:
+        """The first columns seen in `fit`: by name between data frames, else by position."""
+        wanted = list(getattr(self, "feature_names_in_", []))[:n_columns]
+        found = inputs.column_names(values)
+        if wanted and found and found != wanted:
+            missing = [column for column in wanted if column not in found]
+            if missing:
+                raise InputError(f"{name} lacks the columns {missing}, which the fit had.")
+            values = values[wanted]
+        table = inputs.read_table(values, name)
+        if table.shape[1] != n_columns:
+            covariates = n_columns - len(self._axes)
+            raise InputError(
+                f"{name} must have {n_columns} columns ({', '.join(self._axes)}"
+                f"{f' and {covariates} covariate(s)' if covariates else ''}), not {table.shape[1]}."
+            )
+        return table
+
+
+def _interval(centre: Floats, spread: Floats, level: float) -> Floats:
+    if not isinstance(level, float | np.floating) or not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return centre[:, None] + ndtri((1 + level) / 2) * spread[:, None] * [-1, 1]

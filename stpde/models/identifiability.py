@@ -1,0 +1,73 @@
+"""Checks that the data can determine the model."""
+
+import numpy as np
+
+from stpde.arrays import Floats
+from stpde.basis.splines import TOLERANCE, CubicSplines
+from stpde.errors import InputError, name_rows
+from stpde.geometry import Mesh
+from stpde.models.inputs import Observations
+
+
+def require_inside(mesh: Mesh, splines: CubicSplines | None, data: Observations) -> None:
+    """Every row that counts must lie in the mesh and between the end knots."""
+    sites, counts = data.points[:, :2], data.weights > 0
+    outside = counts & ~mesh.contains(sites)
+    if outside.any():
+        distance = np.linalg.norm(mesh.snap(sites[outside]) - sites[outside], axis=1).max()
+        raise InputError(
+            f"The sites in {name_rows(outside)} lie outside the mesh or in a hole, at a distance "
+            f"of up to {distance:.3g}. Keep the rows where mesh.contains(sites), or move them to "
+            "the boundary with mesh.snap(sites)."
+        )
+    if splines is not None:
+        beyond = counts & ~splines.covers(data.points[:, 2])
+        if beyond.any():
+            raise InputError(
+                f"The times in {name_rows(beyond)} lie outside the knots, which run from "
+                f"{splines.knots[0]:g} to {splines.knots[-1]:g}."
+            )
+
+
+def require_identifiable(mesh: Mesh, splines: CubicSplines | None, data: Observations) -> None:
+    """The data alone must fix what the penalty leaves free.
+
+    That is the covariates' effects and, on each piece of the mesh, a level and a slope in time.
+    """
+    piece = mesh.pieces[mesh.triangles[mesh.locate(data.points[:, :2])[0], 0]]
+    free = []
+    for number in range(mesh.pieces.max() + 1):
+        here = piece == number
+        x, y = mesh.nodes[mesh.pieces == number].mean(axis=0)
+        place = f"The piece of the mesh around ({x:.6g}, {y:.6g})"
+        if not here.any():
+            raise InputError(f"{place} has no data. Each piece needs some: leave this one out.")
+        free.append(here * 1.0)
+        if splines is not None:
+            times = data.points[:, 2]
+            if np.ptp(times[here]) <= TOLERANCE * np.ptp(splines.knots):
+                raise InputError(f"{place} has data at 1 distinct time; at least 2 are needed.")
+            free.append(here * (times - times[here].mean()))
+
+    needed = len(free) + data.covariates.shape[1] + 1
+    if len(data.y) < needed:
+        raise InputError(
+            f"Found {len(data.y)} observation(s); at least {needed} are needed, one more than "
+            "the model has unpenalised terms."
+        )
+    _require_distinct_covariates(np.column_stack(free), data)
+
+
+def _require_distinct_covariates(of_field: Floats, data: Observations) -> None:
+    known = np.linalg.qr(of_field).Q
+    for name, column in zip(data.covariate_names, data.covariates.T, strict=True):
+        centred = column - column.mean()
+        novel = centred - known @ (known.T @ centred)
+        rounding = 1e-6 * np.linalg.norm(centred) + 1e-14 * np.linalg.norm(column)
+        if np.linalg.norm(novel) <= rounding:
+            raise InputError(
+                f"The covariate in column {name} cannot be told apart from the field and the "
+                "covariates before it: it is constant on each piece of the mesh, linear in time, "
+                "or a copy or combination of others. Leave it out."
+            )
+        known = np.column_stack([known, novel / np.linalg.norm(novel)])

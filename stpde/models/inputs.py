@@ -1,0 +1,147 @@
+"""Users' arrays, data frames and settings, checked and turned into floats."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stpde.arrays import Floats
+from stpde.errors import InputError, name_rows
+
+
+class Observations(NamedTuple):
+    """The rows given to `fit`, and a name for each covariate."""
+
+    points: Floats
+    covariates: Floats
+    y: Floats
+    weights: Floats
+    covariate_names: list[str]
+
+    def with_weight(self) -> "Observations":
+        """The rows that count: one of weight zero is as good as absent."""
+        kept = self.weights > 0
+        return Observations(
+            self.points[kept],
+            self.covariates[kept],
+            self.y[kept],
+            self.weights[kept],
+            self.covariate_names,
+        )
+
+
+def read_observations(
+    X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, axes: Sequence[str]
+) -> Observations:
+    table = read_table(X, "X")
+    if table.shape[1] < len(axes):
+        raise InputError(
+            f"X needs the columns {', '.join(axes)} and then any covariates, "
+            f"but has only {table.shape[1]}."
+        )
+    if not len(table):
+        raise InputError("X has no rows.")
+    weights = read_weights(sample_weight, len(table))
+    if not weights.any():
+        raise InputError("Every sample_weight is zero.")
+    points, covariates = np.hsplit(table, [len(axes)])
+    names = _labels(X, table.shape[1])[len(axes) :]
+    return Observations(points, covariates, _read_vector(y, "y", len(table)), weights, names)
+
+
+def read_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    if np.ndim(sample_weight) == 0:
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = _read_vector(sample_weight, "sample_weight", n_rows)
+    if (weights < 0).any():
+        raise InputError(f"sample_weight is negative in {name_rows(weights < 0)}.")
+    return weights
+
+
+def read_table(values: Any, name: str) -> Floats:
+    """A finite float copy of a two-dimensional array or data frame."""
+    table = _as_floats(values, name)
+    if table.ndim != 2:
+        raise InputError(f"{name} must have a row for each point, not shape {table.shape}.")
+    for label, column in zip(_labels(values, table.shape[1]), table.T, strict=True):
+        _require_finite(column, f"{name}, column {label},")
+    return table
+
+
+def column_names(values: Any) -> list[str] | None:
+    """A data frame's column names, if all are text."""
+    names = list(getattr(values, "columns", []))
+    return names if names and all(isinstance(name, str) for name in names) else None
+
+
+def read_knots(knots: ArrayLike, most: int) -> Floats:
+    values = _as_floats(knots, "knots")
+    if values.ndim != 1 or not 2 <= len(values) <= most:
+        raise InputError(
+            f"knots must be a list of 2 to {most:,} break points, both ends included, "
+            f"not shape {values.shape}."
+        )
+    _require_finite(values, "knots")
+    values = np.sort(values)
+    repeated = np.diff(values) <= 1e-9 * np.ptp(values)
+    if repeated.any():
+        raise InputError(f"knots must be distinct, but {values[1:][repeated][0]:g} is repeated.")
+    return values
+
+
+def read_lambda(value: Any, name: str) -> float:
+    """The smoothing parameter, or NaN if it is to be chosen."""
+    if value is None:
+        return np.nan
+    if not isinstance(value, int | float | np.number) or not 0 < value < np.inf:
+        raise InputError(f"{name} must be a positive number or None, not {value!r}.")
+    return float(value)
+
+
+def require_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+
+
+def _read_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
+    vector = _as_floats(values, name)
+    if vector.shape not in [(n_rows,), (n_rows, 1)]:
+        raise InputError(
+            f"{name} must have one value for each of {n_rows} rows, not shape {vector.shape}."
+        )
+    _require_finite(vector.ravel(), name)
+    return vector.ravel()
+
+
+def _as_floats(values: Any, name: str) -> Floats:
+    if hasattr(values, "iloc") and values.ndim == 2 and values.shape[1]:
+        labels = enumerate(_labels(values, values.shape[1]))
+        return np.column_stack(
+            [_as_floats(values.iloc[:, i], f"{name}, column {label},") for i, label in labels]
+        )
+    try:
+        kind = (
+            getattr(getattr(values, "dtype", None), "kind", None) or np.asarray(values).dtype.kind
+        )
+        if kind in "Mm":
+            raise TypeError("write dates as, say, days since the first")
+        if kind == "c":
+            raise TypeError("found complex values")
+        if hasattr(values, "iloc"):
+            return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}.") from None
+
+
+def _labels(values: Any, n_columns: int) -> list[str]:
+    return [repr(label) for label in column_names(values) or range(n_columns)]
+
+
+def _require_finite(values: Floats, name: str) -> None:
+    bad = ~np.isfinite(values)
+    if bad.any():
+        raise InputError(f"{name} has NaN or infinity in {name_rows(bad)}.")

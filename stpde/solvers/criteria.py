@@ -1,0 +1,67 @@
+"""One penalised fit, with its GCV and REML scores and their gradients."""
+
+from functools import cached_property
+
+import numpy as np
+
+from stpde.arrays import Floats
+from stpde.solvers.coefficient_side import CoefficientSide
+from stpde.solvers.observation_side import ObservationSide
+
+CRITERIA = ("gcv", "reml")
+
+System = CoefficientSide | ObservationSide
+
+
+class Fit:
+    """The c that minimises |y − X c|² + Σ λᵢ c' diag(termsᵢ) c.
+
+    `score` is n log GCV, or minus twice the log restricted likelihood with σ² profiled out,
+    each up to a constant. `gradient` is its derivative with respect to log λ.
+    """
+
+    def __init__(
+        self, system: System, terms: Floats, lambdas: Floats, y: Floats, criterion: str
+    ) -> None:
+        self.lambdas = lambdas
+        self._criterion = criterion
+        self._parts = lambdas[:, None] * terms
+        self._penalty = self._parts.sum(axis=0)
+        self.factor = system.factorise(self._penalty)
+        self.coefficients, self.residuals = self.factor.smooth(y)
+        self.rss = float(self.residuals @ self.residuals)
+        self.edf = len(y) - self.factor.residual_df
+
+    @property
+    def sigma2(self) -> float:
+        return self.rss / self.factor.residual_df
+
+    @property
+    def gcv(self) -> float:
+        return len(self.residuals) * self.rss / self.factor.residual_df**2
+
+    @cached_property
+    def score(self) -> float:
+        if self.rss <= 0 or self.factor.residual_df <= 0:  # interpolation, lost in rounding
+            return np.inf
+        if self._criterion == "gcv":
+            return len(self.residuals) * np.log(self.gcv)
+        return self._n_contrasts * np.log(self._objective) + self.factor.log_determinant
+
+    @cached_property
+    def gradient(self) -> Floats:
+        if self._criterion == "gcv":
+            refitted, _ = self.factor.smooth(self.residuals)
+            of_rss = 2 * self.coefficients * refitted / self.rss
+            of_df = self.factor.residual_df_slopes() / self.factor.residual_df
+            return len(self.residuals) * self._parts @ (of_rss - 2 * of_df)
+        of_objective = self._n_contrasts * self.coefficients**2 / self._objective
+        return self._parts @ (of_objective + self.factor.log_determinant_slopes())
+
+    @property
+    def _objective(self) -> float:
+        return self.rss + float(self._penalty @ self.coefficients**2)
+
+    @property
+    def _n_contrasts(self) -> int:
+        return len(self.residuals) - int(np.count_nonzero(self._penalty == 0))

@@ -1,0 +1,109 @@
+"""Minimisation in a box, when each evaluation is dear.
+
+SciPy's bounded optimisers cannot start from a known Hessian. Here the curvature learnt on a
+cheap approximation carries over, so the exact function is evaluated two or three times.
+"""
+
+from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from stpde.arrays import Floats
+
+LONGEST_STEP = 3.0
+LEAST_CURVATURE = 1e-6
+
+
+class Scored(Protocol):
+    @property
+    def score(self) -> float: ...
+
+    @property
+    def gradient(self) -> Floats: ...
+
+
+Point = TypeVar("Point", bound=Scored)
+# None stands for a place where the function cannot be evaluated.
+Objective = Callable[[Floats], Point | None]
+
+
+class Descent(Generic[Point]):
+    """A position in a box with a Hessian, both kept from one objective to the next."""
+
+    def __init__(self, start: Floats, lower: Floats, upper: Floats) -> None:
+        self.x = start
+        self._lower, self._upper = lower, upper
+        self._movable = lower < upper
+        self._hessian: Floats | None = None
+
+    def scan(self, objective: Objective[Point], spacing: float) -> None:
+        """Move to the best point of a coarse grid along each axis in turn."""
+        axes = np.flatnonzero(self._movable)
+        best = _score(objective(self.x))
+        for axis in [*axes, *axes[:-1]]:
+            low, high = self._lower[axis], self._upper[axis]
+            for value in np.linspace(high, low, 2 + int((high - low) / spacing)):
+                trial = np.where(np.arange(len(self.x)) == axis, value, self.x)
+                score = _score(objective(trial))
+                if score < best - 1e-9:  # ties go to the larger value, whatever the rounding
+                    self.x, best = trial, score
+        self._hessian = None
+
+    def minimise(self, objective: Objective[Point], tolerance: float) -> Point:
+        """Take quasi-Newton steps until about `tolerance` or less is left to gain."""
+        point = objective(self.x)
+        if point is None:
+            raise np.linalg.LinAlgError("The system is singular to working precision.")
+        if self._hessian is None:
+            self._hessian = self._difference_hessian(objective, point)
+        for _ in range(200):
+            step = self._newton_step(self._hessian, point.gradient)
+            while -point.gradient @ step / 2 > tolerance:
+                x = (self.x + step).clip(self._lower, self._upper)
+                trial = objective(x)
+                if trial is not None and trial.score < point.score:
+                    break
+                step = step / 4
+            else:
+                return point
+            # A short step that gains what the model foretold leaves little: skip its gradient.
+            foretold, gained = -point.gradient @ (x - self.x) / 2, point.score - trial.score
+            if 0 < foretold < 300 * tolerance and (gained - foretold) ** 2 < tolerance * foretold:
+                self.x = x
+                return trial
+            change = (trial.gradient - point.gradient) * self._movable
+            self._hessian = _bfgs_update(self._hessian, x - self.x, change)
+            self.x, point = x, trial
+        raise np.linalg.LinAlgError("The search did not converge in 200 steps.")
+
+    def _newton_step(self, hessian: Floats, gradient: Floats) -> Floats:
+        free = np.where(gradient > 0, self.x > self._lower, self.x < self._upper)
+        curvature, directions = np.linalg.eigh(hessian[np.ix_(free, free)])
+        along = directions.T @ gradient[free] / np.abs(curvature).clip(min=LEAST_CURVATURE)
+        step = np.zeros_like(gradient)
+        step[free] = -directions @ along.clip(-LONGEST_STEP, LONGEST_STEP)
+        return step
+
+    def _difference_hessian(self, objective: Objective[Point], point: Point) -> Floats:
+        hessian = np.eye(len(self.x))
+        for axis in np.flatnonzero(self._movable):
+            nudged = objective(self.x + 0.05 * np.eye(len(self.x))[axis])
+            if nudged is not None:
+                hessian[axis] = self._movable * (nudged.gradient - point.gradient) / 0.05
+        curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+        return directions * np.abs(curvature).clip(min=LEAST_CURVATURE) @ directions.T
+
+
+def _score(point: Scored | None) -> float:
+    return np.inf if point is None else point.score
+
+
+def _bfgs_update(hessian: Floats, step: Floats, change: Floats) -> Floats:
+    expected = hessian @ step
+    predicted, seen = step @ expected, step @ change
+    # Powell's damping keeps the matrix positive definite where the function is concave.
+    if seen < 0.2 * predicted:
+        share = 0.8 * predicted / (predicted - seen)
+        change, seen = share * change + (1 - share) * expected, 0.2 * predicted
+    return hessian + np.outer(change, change) / seen - np.outer(expected, expected) / predicted

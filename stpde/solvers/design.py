@@ -1,0 +1,80 @@
+"""The regression matrix of a tensor basis, kept as its factors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from stpde.arrays import Floats, Indices, chunks
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The matrix X whose row i is [covariates[i], space[site[i]] ⊗ time[i]].
+
+    A field in space alone has a single time mode. Rows carry the square roots of their weights.
+    """
+
+    space: Floats  # (distinct sites, space modes)
+    site: Indices  # (rows,)
+    time: Floats  # (rows, time modes)
+    covariates: Floats  # (rows, covariates)
+    mirror: Indices | None = None  # each row's image under time reversal: see symmetry.py
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.site), self.n_covariates + self.space.shape[1] * self.time.shape[1]
+
+    @property
+    def n_covariates(self) -> int:
+        return self.covariates.shape[1]
+
+    def per_column(self, of_space: Floats | float, of_time: Floats | float) -> Floats:
+        """For each column, its space mode's value times its time mode's; 0 for a covariate."""
+        table = np.ones((self.space.shape[1], self.time.shape[1])) * np.outer(of_space, of_time)
+        return np.r_[np.zeros(self.n_covariates), table.ravel()]
+
+    def times(self, coefficients: Floats) -> Floats:
+        """X @ coefficients, for one vector or for several as columns."""
+        beta, field = np.split(coefficients, [self.n_covariates])
+        at_sites = self.space @ field.reshape(self.space.shape[1], -1)
+        return self.covariates @ beta + self._spread @ at_sites.reshape(-1, *field.shape[1:])
+
+    def transpose_times(self, values: Floats) -> Floats:
+        """X' @ values, for one vector or for several as columns."""
+        field = self.space.T @ (self._spread.T @ values).reshape(len(self.space), -1)
+        return np.concatenate([self.covariates.T @ values, field.reshape(-1, *values.shape[1:])])
+
+    def dense(self, columns: Indices, rows: slice = slice(None)) -> Floats:
+        """X[rows, columns], for increasing columns."""
+        n_plain = np.searchsorted(columns, self.n_covariates)
+        in_space, in_time = np.divmod(columns[n_plain:] - self.n_covariates, self.time.shape[1])
+        field = self.space[np.ix_(self.site[rows], in_space)] * self.time[rows, in_time]
+        return np.hstack([self.covariates[rows, columns[:n_plain]], field])
+
+    def gram(self, columns: Indices) -> Floats:
+        """X'X on the given increasing columns."""
+        total = np.zeros((len(columns),) * 2)
+        for rows in chunks(len(self.site), len(columns)):
+            block = self.dense(columns, rows)
+            total += block.T @ block
+        return total
+
+    @cached_property
+    def squared_norms(self) -> Floats:
+        """The diagonal of X'X."""
+        by_site = self._spread.power(2).sum(axis=0).reshape(len(self.space), -1)
+        return np.r_[(self.covariates**2).sum(axis=0), ((self.space**2).T @ by_site).ravel()]
+
+    @cached_property
+    def _spread(self) -> sparse.csr_array:
+        return spread(self.site, self.time, len(self.space))
+
+
+def spread(site: Indices, time: Floats, n_sites: int) -> sparse.csr_array:
+    """The map from a value for each (site, time mode) to a value for each row."""
+    n_modes = time.shape[1]
+    columns = site[:, None] * n_modes + np.arange(n_modes)
+    entries = (time.ravel(), columns.ravel(), np.arange(0, time.size + 1, n_modes))
+    return sparse.csr_array(entries, shape=(len(site), n_sites * n_modes))

@@ -1,0 +1,122 @@
+"""The choice of λ: located on the few hundred modes that matter, and settled on all of them."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stpde.arrays import Floats, Indices
+from stpde.errors import InputError
+from stpde.solvers.coefficient_side import CoefficientSide
+from stpde.solvers.criteria import Fit, System
+from stpde.solvers.descent import Descent
+from stpde.solvers.design import Design
+from stpde.solvers.observation_side import ObservationSide
+from stpde.solvers.threads import one_blas_thread
+
+MAX_DENSE_SIZE = 6_000
+MAX_CELLS = 200_000_000
+SCAN_SPACING = np.log(40)
+# The search stops when the score could fall by less than this: an edf is worth about 2.
+TOLERANCE = 1e-4
+
+
+class Choice(NamedTuple):
+    """A fit, and for each λ whether its search ended low (-1), high (1) or in between (0)."""
+
+    fit: Fit
+    ends: Indices
+
+
+def check_size(n_rows: int, n_sites: int, n_space: int, n_time: int) -> None:
+    """Refuse a problem that the dense solvers cannot hold."""
+    if min(n_rows, n_space * n_time) > MAX_DENSE_SIZE:
+        raise InputError(
+            f"There are {n_rows:,} observations and {n_space * n_time:,} coefficients; one of the "
+            f"two must be at most {MAX_DENSE_SIZE:,}. Use a coarser mesh or fewer knots."
+        )
+    if max(n_sites * n_space, n_rows * n_time) > MAX_CELLS:
+        raise InputError(
+            f"Sites × nodes ({n_sites:,} × {n_space:,}) and rows × time splines ({n_rows:,} × "
+            f"{n_time:,}) must each be at most {MAX_CELLS:,}. Use a coarser mesh or fewer knots."
+        )
+
+
+def exact_system(design: Design) -> System:
+    """The smaller of the two equivalent forms of the problem."""
+    n_rows, n_columns = design.shape
+    if n_rows < n_columns:
+        return ObservationSide(design)
+    return CoefficientSide(design, np.arange(n_columns))
+
+
+@one_blas_thread()
+def penalised_fit(
+    design: Design,
+    terms: Floats,
+    y: Floats,
+    criterion: str = "gcv",
+    lambdas: Floats | None = None,
+) -> Choice:
+    """Fit y under the penalty Σ λᵢ diag(termsᵢ). Each λ that is NaN is chosen by `criterion`."""
+    given = np.full(len(terms), np.nan) if lambdas is None else lambdas
+    free = np.isnan(given)
+    lower, upper = np.where(free, _search_range(design, terms), np.log(given))
+    if not free.any() or _fitted_without_penalty(design, terms, y):
+        lambdas = np.where(free, np.exp(upper), given)
+        fit = Fit(exact_system(design), terms, lambdas, y, criterion)
+        return Choice(fit, np.zeros(len(terms), dtype=int))
+
+    def attempt(system: System, log_lambdas: Floats) -> Fit | None:
+        try:
+            fit = Fit(system, terms, np.where(free, np.exp(log_lambdas), given), y, criterion)
+        except np.linalg.LinAlgError:
+            return None
+        return fit if np.isfinite(fit.score) else None
+
+    search: Descent[Fit] = Descent((lower + upper) / 2, lower, upper)
+    size = int(np.count_nonzero(terms.sum(axis=0) == 0)) + 160 + 4 * design.time.shape[1]
+    priority = _low_orders_first(terms)
+    located = False
+    while 2 * size <= min(design.shape):
+        columns = np.sort(np.argsort(priority, kind="stable")[:size])
+        objective = partial(attempt, CoefficientSide(design, columns))
+        if not located:
+            search.scan(objective, SCAN_SPACING)
+        rough = search.minimise(objective, TOLERANCE)
+        if located and 4 * rough.edf < size:
+            break
+        # A fit that uses most of its modes may want far more, and says little about λ.
+        located = 2 * rough.edf < size
+        if located:
+            priority = rough.lambdas @ terms / design.squared_norms.clip(min=1e-300)
+        size *= 2
+
+    objective = partial(attempt, exact_system(design))
+    if not located:
+        search.scan(objective, SCAN_SPACING)
+    fit = search.minimise(objective, TOLERANCE)
+    near = np.log(100)
+    return Choice(fit, free * ((search.x > upper - near) * 1 - (search.x < lower + near)))
+
+
+def _search_range(design: Design, terms: Floats) -> Floats:
+    """For each log λ, from where the fit interpolates to where it has nothing left to flatten."""
+    ends = []
+    for term in terms:
+        # The λ at which each mode, on its own, would be shrunk by half.
+        halving = -np.sort(-design.squared_norms[term > 0] / term[term > 0])
+        finest = halving[: design.shape[0]][-1]
+        ends.append([max(1e-4 * finest, 1e-16 * halving[0]), 1e5 * halving[0]])
+    return np.log(ends).T
+
+
+def _low_orders_first(terms: Floats) -> Floats:
+    """Favour modes that are rough in one direction at most, as suits any ratio of the λs."""
+    return np.prod([1.0 + np.searchsorted(np.union1d(term, 0), term) for term in terms], axis=0)
+
+
+def _fitted_without_penalty(design: Design, terms: Floats, y: Floats) -> bool:
+    """Whether the unpenalised columns leave only rounding, so that every λ gives one fit."""
+    columns = np.linalg.qr(design.dense(np.flatnonzero(terms.sum(axis=0) == 0))).Q
+    return bool(np.linalg.norm(y - columns @ (columns.T @ y)) <= 1e-12 * np.linalg.norm(y))
