@@ -1,8 +1,7 @@
 """What the library raises and warns."""
 
 import numpy as np
-
-from stpde.arrays import Mask
+from numpy.typing import ArrayLike
 
 
 class InputError(ValueError):
@@ -13,7 +12,7 @@ class SmoothingWarning(UserWarning):
     """The search for a smoothing parameter ended somewhere that deserves a second look."""
 
 
-def name_rows(offending: Mask, noun: str = "row") -> str:
+def name_rows(offending: ArrayLike, noun: str = "row") -> str:
     """'row 3', or 'rows 3, 8, 9, 12, 20 and 4 more'. Rows are counted from zero."""
     rows = np.flatnonzero(offending)
     listed = ", ".join(map(str, rows[:5]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stpde.arrays import Floats, Mask, chunks
+from stpde.arrays import Floats, Mask, chunks, distinct_sites
 from stpde.basis.elements import element_values, space_modes
 from stpde.basis.modes import Modes
 from stpde.basis.splines import CubicSplines
@@ -51,9 +51,10 @@ class FieldBasis:
         """The field with these nodal coefficients at each point; NaN where it is not defined."""
         values = np.empty(len(points))
         for part in chunks(len(points), nodal.shape[1] + 10):
-            psi = element_values(self.mesh, points[part, :2])
-            inside = np.einsum("pk,pk->p", psi @ nodal, self._time_values(points[part]))
-            values[part] = np.where(psi.sum(axis=1) > 0, inside, np.nan)
+            sites, site = distinct_sites(points[part])
+            psi = element_values(self.mesh, sites)
+            series = np.where(psi.sum(axis=1)[:, None] > 0, psi @ nodal, np.nan)
+            values[part] = np.einsum("pk,pk->p", series[site], self._time_values(points[part]))
         if self.splines is not None:
             values[~self.splines.covers(points[:, 2])] = np.nan
         return values
@@ -61,4 +62,5 @@ class FieldBasis:
     def _time_values(self, points: Floats) -> Floats:
         if self.splines is None:
             return np.ones((len(points), 1))
-        return self.splines.values(points[:, 2])
+        times, time = np.unique(points[:, 2], return_inverse=True)
+        return self.splines.values(times)[time]

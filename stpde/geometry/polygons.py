@@ -1,6 +1,6 @@
 """From a user's polygon to the vertices, segments and holes that a mesher takes."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
@@ -9,7 +9,7 @@ from shapely import MultiPolygon, Polygon
 from stpde.arrays import Floats, Indices, distinct_sites
 from stpde.errors import InputError
 
-Domain = Polygon | MultiPolygon
+Domain: TypeAlias = Polygon | MultiPolygon
 
 
 class Outline(NamedTuple):

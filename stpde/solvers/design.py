@@ -50,13 +50,14 @@ class Design:
         """X[rows, columns], for increasing columns."""
         n_plain = np.searchsorted(columns, self.n_covariates)
         in_space, in_time = np.divmod(columns[n_plain:] - self.n_covariates, self.time.shape[1])
-        field = self.space[np.ix_(self.site[rows], in_space)] * self.time[rows, in_time]
+        field = self.space[self.site[rows]].take(in_space, axis=1)
+        field *= self.time[rows].take(in_time, axis=1)
         return np.hstack([self.covariates[rows, columns[:n_plain]], field])
 
     def gram(self, columns: Indices) -> Floats:
         """X'X on the given increasing columns."""
         total = np.zeros((len(columns),) * 2)
-        for rows in chunks(len(self.site), len(columns)):
+        for rows in chunks(len(self.site), max(len(columns), self.space.shape[1])):
             block = self.dense(columns, rows)
             total += block.T @ block
         return total

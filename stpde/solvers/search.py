@@ -102,12 +102,14 @@ def penalised_fit(
 
 def _search_range(design: Design, terms: Floats) -> Floats:
     """For each log λ, from where the fit interpolates to where it has nothing left to flatten."""
+    resolvable = max(len(design.space), design.time.shape[1])
     ends = []
     for term in terms:
-        # The λ at which each mode, on its own, would be shrunk by half.
-        halving = -np.sort(-design.squared_norms[term > 0] / term[term > 0])
-        finest = halving[: design.shape[0]][-1]
-        ends.append([max(1e-4 * finest, 1e-16 * halving[0]), 1e5 * halving[0]])
+        # A mode on its own is shrunk by half where λ is its squared norm over its roughness.
+        norms, roughness = design.squared_norms[term > 0], term[term > 0]
+        finest = norms.mean() / np.unique(roughness)[:resolvable][-1]
+        coarsest = max((norms / roughness).max(), finest)
+        ends.append([max(1e-4 * finest, 1e-16 * coarsest), 1e5 * coarsest])
     return np.log(ends).T
 
 

@@ -1,0 +1,74 @@
+"""A basis in space times a cubic spline in time, with every penalty's weight chosen by GCV."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from competitors.method import Method, Sample, effect_estimates
+from competitors.parts.cubic_spline import natural_spline_modes, time_knots
+from stpde.arrays import Floats, Indices, distinct_sites
+from stpde.geometry.polygons import Domain
+from stpde.solvers import Design, check_size, penalised_fit
+from stpde.solvers.symmetry import find_mirror
+
+
+class SpaceModes(NamedTuple):
+    """Basis functions in which the spatial penalties are diagonal."""
+
+    values: Callable[[Floats], Floats]  # at (x, y) points
+    roughness: list[Floats]  # the diagonal of each penalty
+    groups: list[Floats]  # indicators of the modes that share a weight on roughness in time
+
+
+class TensorSmooth(Method):
+    """The models of Augustin et al. (2013) and Marra et al. (2012), given their spatial basis.
+
+    As in mgcv's `te`, roughness in space is summed over the field at the time knots, and
+    roughness in time over the coefficients in space. So the scaling of the basis matters.
+    """
+
+    _layout: tuple[Domain, bytes] | None = None
+
+    @abstractmethod
+    def space_modes(self, domain: Domain, sites: Floats) -> SpaceModes:
+        """The spatial basis for these distinct sites."""
+
+    def fit(self, sample: Sample) -> None:
+        sites, site = distinct_sites(sample.X)
+        if self._layout != (sample.domain, sites.tobytes()):
+            self._space = self.space_modes(sample.domain, sites)
+            self._layout = (sample.domain, sites.tobytes())
+        self._time = mirror = None
+        if sample.has_time:
+            knots = time_knots(sample.X[:, 2])
+            self._time, curvature = natural_spline_modes(knots)
+            mirror = find_mirror(site, sample.X[:, 2], np.ones(len(site)), knots)
+
+        design = self._design(sample.X, mirror)
+        check_size(len(site), len(sites), design.space.shape[1], design.time.shape[1])
+        terms = [design.per_column(roughness, 1) for roughness in self._space.roughness]
+        if sample.has_time:
+            terms += [design.per_column(group, curvature) for group in self._space.groups]
+        self._fit = penalised_fit(design, np.array(terms), sample.y).fit
+        self._n_covariates = design.n_covariates
+
+    def predict(self, X: Floats) -> Floats:
+        return self._design(X).times(self._fit.coefficients)
+
+    def estimates(self) -> dict[str, float]:
+        fit, count = self._fit, self._n_covariates
+        if not count:
+            return {"edf": fit.edf}
+        # The posterior standard error, which is what mgcv reports.
+        variances = fit.sigma2 * fit.factor.solve(np.eye(len(fit.coefficients), count)).diagonal()
+        return {"edf": fit.edf} | effect_estimates(fit.coefficients[:count], np.sqrt(variances))
+
+    def _design(self, X: Floats, mirror: Indices | None = None) -> Design:
+        sites, site = distinct_sites(X)
+        if self._time is None:
+            time, covariates = np.ones((len(X), 1)), X[:, 2:]
+        else:
+            time, covariates = self._time(X[:, 2]), X[:, 3:]
+        return Design(self._space.values(sites), site, time, covariates, mirror)

@@ -1,0 +1,112 @@
+"""PyKrige, with its variogram model chosen by cross-validation.
+
+Its three-dimensional classes cross-validate in O(n⁴) whenever one is built, which takes minutes
+on 1,800 rows. So each site's series is reduced to a few spline coefficients, and each of those is
+kriged in the plane with a variogram of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from pykrige import OrdinaryKriging
+from scipy.spatial.distance import cdist
+
+from competitors.method import Method, Sample, effect_estimates
+from competitors.parts.cubic_spline import natural_spline_modes, time_knots
+from competitors.parts.variogram import detrended
+from stpde.arrays import Floats, chunks, distinct_sites
+
+MODELS = ("spherical", "exponential", "gaussian")
+N_LAGS = 30
+
+
+class Component(NamedTuple):
+    """A variogram fitted by PyKrige to values divided by `scale`."""
+
+    model: str
+    parameters: dict[str, float]
+    scale: float
+    precision: Floats  # the inverse covariance of the unscaled values, with the mean projected out
+
+    def leave_one_out_error(self, values: Floats) -> float:
+        return float(np.mean((self.precision @ values / self.precision.diagonal()) ** 2))
+
+
+def fit_component(sites: Floats, values: Floats, model: str) -> Component:
+    # PyKrige's fit depends on the values' units, and its default of six lags is too coarse.
+    scale = float(values.std())
+    kriging = OrdinaryKriging(*sites.T, values / scale, model, nlags=N_LAGS, weight=True)
+    psill, extent, nugget = kriging.variogram_model_parameters
+    nugget = max(nugget, 1e-6)  # or a Gaussian model is singular
+    distance = cdist(sites, sites)
+    covariance = psill - kriging.variogram_function([psill, extent, 0], distance)
+    inverse = np.linalg.inv(covariance + nugget * np.eye(len(sites))) / scale**2
+    totals = inverse.sum(axis=0)
+    parameters = {"psill": psill, "range": extent, "nugget": nugget}
+    return Component(model, parameters, scale, inverse - np.outer(totals, totals) / totals.sum())
+
+
+class PyKrige(Method):
+    """Covariates are removed by generalised least squares, and the nugget is left out."""
+
+    name = "pykrige"
+
+    def decline(self, sample: Sample) -> str | None:
+        if np.ptp(sample.y) == 0:
+            return "PyKrige cannot fit a constant response"
+        if sample.has_time:
+            site_times = np.unique(sample.points, axis=0)
+            needed = len(time_knots(sample.X[:, 2]))
+            if np.bincount(distinct_sites(site_times)[1]).min() < needed:
+                return f"needs at least {needed} times at every site"
+        return None
+
+    def fit(self, sample: Sample) -> None:
+        self._n_axes = sample.n_axes
+        self._time = (
+            natural_spline_modes(time_knots(sample.X[:, 2]))[0] if sample.has_time else None
+        )
+        sites, site = distinct_sites(sample.X)
+        self._origin, self._width = sites.mean(axis=0), np.ptp(sites, axis=0).max()
+        sites = (sites - self._origin) / self._width
+
+        basis = self._time_basis(sample.X)
+        columns = np.column_stack([detrended(sample), sample.y, sample.covariates])
+        by_site = [
+            np.linalg.lstsq(basis[site == i], columns[site == i])[0] for i in range(len(sites))
+        ]
+        reduced = np.stack(by_site, axis=1)  # coefficient, site, column
+        residuals, responses, covariates = reduced[..., 0], reduced[..., 1], reduced[..., 2:]
+
+        self._components = [self._best_component(sites, values) for values in residuals]
+        weighted = np.array([part.precision for part in self._components]) @ covariates
+        self._beta_covariance = np.linalg.inv(np.einsum("ksp,ksq->pq", weighted, covariates))
+        self._beta = self._beta_covariance @ np.einsum("ksp,ks->p", weighted, responses)
+        self._krigings = [
+            OrdinaryKriging(
+                *sites.T, values / part.scale, part.model, part.parameters, exact_values=False
+            )
+            for part, values in zip(
+                self._components, responses - covariates @ self._beta, strict=True
+            )
+        ]
+
+    def predict(self, X: Floats) -> Floats:
+        sites, site = distinct_sites(X)
+        sites = (sites - self._origin) / self._width
+        coefficients = np.empty((len(sites), len(self._krigings)))
+        for k, (part, kriging) in enumerate(zip(self._components, self._krigings, strict=True)):
+            for rows in chunks(len(sites), len(kriging.Z), most_rows=500):
+                coefficients[rows, k] = part.scale * kriging.execute("points", *sites[rows].T)[0]
+        field = np.einsum("pk,pk->p", coefficients[site], self._time_basis(X))
+        return field + X[:, self._n_axes :] @ self._beta
+
+    def estimates(self) -> dict[str, float]:
+        return effect_estimates(self._beta, np.sqrt(self._beta_covariance.diagonal()))
+
+    def _best_component(self, sites: Floats, values: Floats) -> Component:
+        candidates = [fit_component(sites, values, model) for model in MODELS]
+        return min(candidates, key=lambda candidate: candidate.leave_one_out_error(values))
+
+    def _time_basis(self, X: Floats) -> Floats:
+        return np.ones((len(X), 1)) if self._time is None else self._time(X[:, 2])

@@ -1,0 +1,44 @@
+"""The thin plate regression spline of Wood (2003), times a cubic spline in time."""
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import cdist
+from scipy.special import xlogy
+
+from competitors.parts.tensor_smooth import SpaceModes, TensorSmooth
+from stpde.arrays import Floats
+from stpde.geometry.polygons import Domain
+
+
+class ThinPlate(TensorSmooth):
+    """Penalises ∫(f_xx² + 2 f_xy² + f_yy²) over the whole plane, blind to the boundary."""
+
+    name = "tps"
+    rank = 60
+
+    def space_modes(self, domain: Domain, sites: Floats) -> SpaceModes:
+        centre, scale = sites.mean(axis=0), np.ptp(sites, axis=0).max()
+
+        def radial_and_planar(points: Floats) -> tuple[Floats, Floats]:
+            squared = cdist(points, sites, "sqeuclidean") / scale**2
+            planes = np.column_stack([np.ones(len(points)), (points - centre) / scale])
+            return xlogy(squared, squared) / (16 * np.pi), planes
+
+        radial, planes = radial_and_planar(sites)
+        eigenvalues, eigenvectors = linalg.eigh(radial)
+        order = np.argsort(-np.abs(eigenvalues))[: self.rank]
+        # Sites that nearly coincide add nothing but rounding.
+        leading = eigenvectors[:, order[np.abs(eigenvalues[order]) > 1e-11 * eigenvalues.max()]]
+        weights = leading @ np.linalg.qr(leading.T @ planes, mode="complete").Q[:, 3:]
+
+        # Each function is scaled to a mean square of one over the sites.
+        weights /= np.sqrt(((radial @ weights) ** 2).mean(axis=0))
+        roughness, directions = linalg.eigh(weights.T @ radial @ weights)
+        weights = weights @ directions
+        plane_scale = np.sqrt((planes**2).mean(axis=0))
+
+        def values(points: Floats) -> Floats:
+            radial, planes = radial_and_planar(points)
+            return np.hstack([planes / plane_scale, radial @ weights])
+
+        return SpaceModes(values, [np.pad(roughness, (3, 0))], [np.ones(len(roughness) + 3)])

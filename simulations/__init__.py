@@ -1,0 +1,1 @@
+"""What is raced, and how it is judged."""

@@ -1,0 +1,114 @@
+"""Published claims, each able to judge itself from a study's scores."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from simulations.tables import beta_accuracy, paired_rmse
+
+LEVEL = 0.05
+HOLDS, FAILS, INCONCLUSIVE, NOT_TESTED = "holds", "does not hold", "inconclusive", "not tested"
+
+
+class Judgement(NamedTuple):
+    verdict: str
+    evidence: str
+
+
+class Claim(Protocol):
+    """Its `str` states the claim."""
+
+    def judge(self, scores: pd.DataFrame, tests: pd.DataFrame) -> Judgement:
+        """Weigh one study's rows of scores.csv and wilcoxon.csv."""
+
+
+@dataclass(frozen=True)
+class Beats:
+    """Decided by the Holm-adjusted Wilcoxon test, in either direction."""
+
+    winner: str
+    loser: str
+
+    def __str__(self) -> str:
+        return f"{self.winner} has a lower RMSE than {self.loser}"
+
+    def judge(self, scores: pd.DataFrame, tests: pd.DataFrame) -> Judgement:
+        a, b = paired_rmse(scores, self.winner, self.loser)
+        if not len(a):
+            return Judgement(NOT_TESTED, "no replicate has both methods")
+        pair = tests[["method_a", "method_b"]].isin([self.winner, self.loser]).all(axis=1)
+        p_value = tests.loc[pair, "p_holm"].item()
+        # The test's own statistic says which way it points.
+        lower = stats.rankdata(np.abs(a - b)) @ np.sign(a - b) < 0
+        verdict = INCONCLUSIVE if p_value >= LEVEL else HOLDS if lower else FAILS
+        return Judgement(
+            verdict,
+            f"median RMSE ratio {np.median(a / b):.3f}; lower in {(a < b).sum()} of {len(a)} "
+            f"replicates; Holm p = {p_value:.2g}",
+        )
+
+
+@dataclass(frozen=True)
+class Matches:
+    """An equivalence test: the 90% interval of the RMSE ratio must lie within 5% of one."""
+
+    first: str
+    second: str
+
+    def __str__(self) -> str:
+        return f"{self.first} has the RMSE of {self.second}, within 5%"
+
+    def judge(self, scores: pd.DataFrame, tests: pd.DataFrame) -> Judgement:
+        a, b = paired_rmse(scores, self.first, self.second)
+        if len(a) < 2:
+            return Judgement(NOT_TESTED, "fewer than 2 replicates have both methods")
+        logs = np.log(a / b)
+        half_width = stats.t.ppf(1 - LEVEL, len(logs) - 1) * stats.sem(logs)
+        low, ratio, high = np.exp(logs.mean() + half_width * np.array([-1, 0, 1]))
+        within, beyond = low > 1 / 1.05 and high < 1.05, high < 1 / 1.05 or low > 1.05
+        return Judgement(
+            HOLDS if within else FAILS if beyond else INCONCLUSIVE,
+            f"geometric mean RMSE ratio {ratio:.3f}, 90% interval {low:.3f} to {high:.3f}; "
+            f"{len(logs)} replicates",
+        )
+
+
+@dataclass(frozen=True)
+class BetaError:
+    """An F test of our mean squared error against the printed one, itself from replicates."""
+
+    method: str
+    printed: float
+    printed_replicates: int = 50
+
+    def __str__(self) -> str:
+        return f"{self.method} estimates beta with an RMSE of about {self.printed:g}"
+
+    def judge(self, scores: pd.DataFrame, tests: pd.DataFrame) -> Judgement:
+        table = beta_accuracy(scores[scores["method"] == self.method])
+        if table.empty:
+            return Judgement(NOT_TESTED, "the method gave no estimate")
+        n, rmse = table["n"].item(), table["rmse"].item()
+        below = stats.f.cdf((rmse / self.printed) ** 2, n, self.printed_replicates)
+        p_value = 2 * min(below, 1 - below)
+        # Finding no difference means little with fewer replicates than the paper had.
+        agrees = HOLDS if n >= self.printed_replicates else INCONCLUSIVE
+        return Judgement(
+            FAILS if p_value < LEVEL else agrees,
+            f"RMSE {rmse:.3f} over {n} replicates, {rmse / self.printed:.2f} times the printed "
+            f"one; F test p = {p_value:.2g}",
+        )
+
+
+def judge_claims(
+    claims: dict[str, list[Claim]], scores: pd.DataFrame, tests: pd.DataFrame
+) -> pd.DataFrame:
+    """A row for each claim of each study."""
+    rows = []
+    for study, of_study in claims.items():
+        evidence = scores[scores["study"] == study], tests[tests["study"] == study]
+        rows += [[study, str(claim), *claim.judge(*evidence)] for claim in of_study]
+    return pd.DataFrame(rows, columns=["study", "claim", *Judgement._fields])

@@ -1,0 +1,1 @@
+"""Domains, true fields, sites and noise."""

@@ -1,0 +1,42 @@
+"""Each method's RMSE over the replicates."""
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
+
+from simulations.study import Study
+
+
+def boxplot(study: Study, scores: pd.DataFrame) -> Figure:
+    """One box per method, on a log scale. Labels count the replicates that gave no score."""
+    methods = list(scores["method"].unique())
+    ok = scores[scores["status"] == "ok"]
+    with sns.axes_style("whitegrid"):
+        figure = Figure(figsize=(7.5, 1.3 + 0.42 * len(methods)), layout="constrained")
+        axes = figure.subplots()
+        if len(ok):
+            sns.boxplot(
+                ok, x="rmse", y="method", order=methods, ax=axes,
+                color="#9ecae1", width=0.6, fliersize=3, log_scale=True,
+            )  # fmt: skip
+            spread = ok["rmse"].max() / max(ok["rmse"].min(), 1e-12)
+            steps = (1, 1.5, 2, 3, 5, 7) if spread < 30 else (1, 3) if spread < 1e3 else (1,)
+            axes.xaxis.set_major_locator(LogLocator(subs=steps) if spread > 3 else MaxNLocator(7))
+            axes.xaxis.set_minor_locator(NullLocator())
+            axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    labels = [
+        _label(method, scores.loc[scores["method"] == method, "status"]) for method in methods
+    ]
+    axes.set_yticks(range(len(methods)), labels)
+    axes.set(xlabel="RMSE of the field (log scale)", ylabel="", ylim=(len(methods) - 0.5, -0.5))
+    count = scores["replicate"].nunique()
+    figure.suptitle(f"{study.name}: {study.description} ({count} replicates)", fontsize=11)
+    return figure
+
+
+def _label(method: str, statuses: pd.Series) -> str:
+    lost = [
+        f"{count} {status}" for status, count in statuses.value_counts().items() if status != "ok"
+    ]
+    return f"{method}\n({', '.join(lost)})" if lost else method

@@ -1,0 +1,157 @@
+"""What a run of the workflow consists of: its studies, methods, batches and files."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+
+from competitors import find_methods
+from simulations.config import check_config
+from simulations.studies import STUDIES
+from stpde import InputError
+
+ROOT = Path(__file__).resolve().parents[1]
+# Our own methods lead in tables and figures.
+OURS = "competitors.pde"
+
+
+def load_plan(config: Mapping[str, Any], schema: Path) -> "Plan":
+    """The plan, or an error that Snakemake prints briefly."""
+    try:
+        return Plan(config, schema)
+    except InputError as error:
+        raise WorkflowError(str(error)) from None
+
+
+class Plan:
+    """The checked settings."""
+
+    tables = tuple(
+        f"results/{name}.csv" for name in ["scores", "summary", "wilcoxon", "beta", "claims"]
+    )
+    venice_outputs = tuple(
+        f"results/venice/{name}" for name in ["beta.csv", "maps.png", "towns.png"]
+    )
+
+    def __init__(self, config: Mapping[str, Any], schema: Path) -> None:
+        settings = {key: _from_command_line(value) for key, value in config.items()}
+        check_config(settings, schema, {})
+        self._plugins = [_resolve(plugin) for plugin in settings["plugins"]]
+        self._classes = find_methods(self._plugins)
+        every_method = sorted(
+            self._classes, key=lambda name: self._classes[name].__module__ != OURS
+        )
+        check_config(settings, schema, {"studies": STUDIES, "methods": every_method})
+
+        self._methods = settings["methods"] or every_method
+        self._replicates, self._batch_size = settings["replicates"], settings["batch_size"]
+        wanted = settings["studies"] or list(STUDIES)
+        self.studies = [study for study in wanted if self.methods(study)]
+        if not self.studies:
+            raise InputError(f"None of {', '.join(self._methods)} applies to {', '.join(wanted)}.")
+        self.notes = "".join(
+            f"{study} is left out: none of the methods applies to it.\n"
+            for study in wanted
+            if study not in self.studies
+        )
+        self.venice_inputs: list[Path] = []
+        if settings["venice"] is None:
+            self.notes += "The Venice application is left out; add it with --config venice=DIR.\n"
+        else:
+            self.venice_inputs = _venice_files(_resolve(settings["venice"]))
+
+    def methods(self, study: str) -> list[str]:
+        """The chosen methods that enter this kind of study."""
+        kind = "in_space_time" if STUDIES[study].has_time else "in_space"
+        return [name for name in self._methods if getattr(self._classes[name], kind)]
+
+    def batches(self, study: str) -> list[str]:
+        """Ranges of replicates, written first-last."""
+        count = int(self._replicates or STUDIES[study].published_replicates)
+        starts = range(0, count, int(self._batch_size))
+        return [f"{start}-{min(start + starts.step, count) - 1}" for start in starts]
+
+    @property
+    def targets(self) -> list[str]:
+        figures = [
+            f"results/{s}/{name}.png" for s in self.studies for name in ["boxplot", "fields"]
+        ]
+        return [*self.tables, *figures, *(self.venice_outputs if self.venice_inputs else [])]
+
+    @property
+    def score_files(self) -> list[str]:
+        return [
+            f"results/{study}/fits/{method}/{batch}.csv"
+            for study in self.studies
+            for method in self.methods(study)
+            for batch in self.batches(study)
+        ]
+
+    def first_samples(self, study: str) -> str:
+        return f"results/{study}/samples/{self.batches(study)[0]}.pickle"
+
+    def first_fields(self, study: str) -> list[str]:
+        batch = self.batches(study)[0]
+        return [f"results/{study}/fits/{method}/{batch}.npy" for method in self.methods(study)]
+
+    def plugin_of(self, method: str) -> list[str]:
+        """The plug-in file that defines the method, if any does."""
+        return [str(path) for path in set(self._plugins) if path == self._source(method)]
+
+    # Snakemake does not see an edit to an imported module, so each stage's sources are hashed.
+
+    @cached_property
+    def simulation_code(self) -> str:
+        return _fingerprint("simulations/study.py", "simulations/studies", "simulations/fields")
+
+    def method_code(self, method: str) -> str:
+        return self._shared_fit_code + hashlib.sha256(self._source(method).read_bytes()).hexdigest()
+
+    @cached_property
+    def summary_code(self) -> str:
+        return _fingerprint("simulations")
+
+    @cached_property
+    def application_code(self) -> str:
+        return _fingerprint("stpde", "simulations/applications", "simulations/figures")
+
+    @cached_property
+    def _shared_fit_code(self) -> str:
+        return _fingerprint(
+            "stpde", "competitors/parts", "competitors/method.py", "simulations/scoring.py"
+        )
+
+    def _source(self, method: str) -> Path:
+        return Path(inspect.getfile(self._classes[method]))
+
+
+def _from_command_line(value: Any) -> Any:
+    """Snakemake reads `key=null` as text."""
+    return None if value == "null" else value
+
+
+def _resolve(text: str) -> Path:
+    """A path from the working directory or else, where -d moved that, from the shell's."""
+    path = Path(text).expanduser()
+    return (path if path.exists() else os.environ.get("PWD", "") / path).resolve()
+
+
+def _venice_files(folder: Path) -> list[Path]:
+    files = [folder / "observations.csv", folder / "boundary.geojson"]
+    missing = [file.name for file in files if not file.is_file()]
+    if missing:
+        raise InputError(f"The Venice folder {folder} has no {' and no '.join(missing)}.")
+    return files
+
+
+def _fingerprint(*places: str) -> str:
+    digest = hashlib.sha256()
+    for path in (ROOT / place for place in places):
+        for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
+            digest.update(file.read_bytes())
+    return digest.hexdigest()

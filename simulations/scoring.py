@@ -1,0 +1,74 @@
+"""Running a method on replicates, and scoring it against the truth that it never sees."""
+
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from competitors import Method
+from simulations.study import Replicate, Study
+from stpde.arrays import Floats
+
+COLUMNS = [
+    *["study", "method", "replicate", "status", "reason"],
+    *["rmse", "seconds", "fit_seconds", "warnings"],
+]
+
+
+def score_batch(
+    study: Study, method_class: type[Method], replicates: Iterable[Replicate]
+) -> tuple[pd.DataFrame, Floats]:
+    """A row for each replicate, and the first one's estimate on the grid (NaN if it has none)."""
+    method = cache(method_class)
+    rows: list[dict[str, Any]] = []
+    first_field = np.full(len(study.grid), np.nan)
+    for replicate in replicates:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                outcome, field = _score(method, replicate, study.grid)
+            except (Exception, SystemExit) as error:
+                traceback.print_exc()
+                method.cache_clear()  # it may be left in any state
+                reason = f"{type(error).__name__}: {error}"
+                outcome, field = {"status": "failed", "reason": reason}, None
+        if not rows and field is not None:
+            first_field = field
+        said = "; ".join(dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught))
+        truths = {f"true_{name}": value for name, value in replicate.parameters.items()}
+        labels = {"study": study.name, "method": method_class.name, "replicate": replicate.number}
+        rows.append(outcome | truths | labels | {"warnings": said})
+    table = pd.DataFrame(rows)
+    return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns]))), first_field
+
+
+def _score(
+    get_method: Callable[[], Method], replicate: Replicate, grid: Floats
+) -> tuple[dict[str, Any], Floats | None]:
+    method = get_method()
+    # Copies, so that a method which alters its inputs cannot alter the next replicate.
+    sample = replace(replicate.sample, X=replicate.sample.X.copy(), y=replicate.sample.y.copy())
+    if reason := method.decline(sample):
+        return {"status": "skipped", "reason": str(reason)}, None
+    without_covariates = np.hstack([grid, np.zeros((len(grid), sample.covariates.shape[1]))])
+
+    start = time.perf_counter()
+    method.fit(sample)
+    fitted = time.perf_counter()
+    predicted = method.predict(without_covariates)
+    times = {"seconds": time.perf_counter() - start, "fit_seconds": fitted - start}
+
+    field: Floats = np.ma.filled(np.ma.array(predicted, dtype=float, copy=True), np.nan)
+    if field.shape != (len(grid),):
+        raise ValueError(f"predict gave shape {field.shape} for {len(grid)} rows")
+    if not np.isfinite(field).all():
+        raise ValueError(f"predict gave NaN or infinity at {np.sum(~np.isfinite(field))} points")
+    estimates = {str(name): float(value) for name, value in method.estimates().items()}
+    rmse = np.sqrt(np.mean((field - replicate.truth) ** 2))
+    return estimates | times | {"status": "ok", "reason": "", "rmse": rmse}, field

@@ -1,0 +1,6 @@
+"""The studies, by name."""
+
+from simulations.studies import cshape
+from simulations.study import Study
+
+STUDIES: dict[str, Study] = {study.name: study for study in cshape.STUDIES}

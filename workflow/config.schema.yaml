@@ -1,0 +1,29 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: >
+  The benchmark's settings. The names of the studies and methods are filled in at start-up,
+  since a plug-in may add to them.
+type: object
+additionalProperties: false
+properties:
+  studies:
+    type: [array, "null"]
+    items: {type: string}
+    minItems: 1
+    uniqueItems: true
+  methods:
+    type: [array, "null"]
+    items: {type: string}
+    minItems: 1
+    uniqueItems: true
+  replicates:
+    type: [integer, "null"]
+    minimum: 1
+    maximum: 100000
+  batch_size:
+    type: integer
+    minimum: 1
+  plugins:
+    type: array
+    items: {type: string}
+  venice:
+    type: [string, "null"]
