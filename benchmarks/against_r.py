@@ -18,7 +18,7 @@ from competitors import Sample, find_methods
 from competitors.soap_film import interior_knots
 from simulations.studies import STUDIES
 from simulations.study import Study
-from stpde.arrays import Floats
+from stpde.arrays import Floats, distinct_sites
 
 PORTS = ["tps", "soap", "krig_st"]
 
@@ -51,15 +51,19 @@ def r_predictions(method: str, samples: list[Sample], grid: Floats) -> Floats:
 
 
 def median_rmses(method: str, study: Study, n_replicates: int) -> tuple[float, float]:
-    """Ours and R's, over the grid points where R gives a value."""
+    """Ours and R's, over time at every seventh site of the grid: R is slow to predict."""
+    scored = distinct_sites(study.grid)[1] % 7 == 0
+    grid = study.grid[scored]
     replicates = [study.draw(number) for number in range(n_replicates)]
-    theirs = r_predictions(method, [replicate.sample for replicate in replicates], study.grid)
+    theirs = r_predictions(method, [replicate.sample for replicate in replicates], grid)
     port, ours = find_methods()[method](), []
     for replicate in replicates:
         port.fit(replicate.sample)
-        ours.append(port.predict(study.grid))
+        ours.append(port.predict(grid))
     # mgcv's soap film gives no value close to the boundary.
-    errors = (np.array([ours, theirs]) - replicates[0].truth)[..., np.isfinite(theirs).all(axis=0)]
+    errors = (np.array([ours, theirs]) - replicates[0].truth[scored])[
+        ..., np.isfinite(theirs).all(axis=0)
+    ]
     our_rmse, their_rmse = np.median(np.sqrt((errors**2).mean(axis=2)), axis=1)
     return our_rmse, their_rmse
 

@@ -21,7 +21,7 @@ def maps_by_year(model: STPDE, data: pd.DataFrame, outline: Domain) -> Figure:
     levels = np.linspace(fields.min(), fields.max(), 60)
     towns = data[["x", "y"]].drop_duplicates()
     triangulation = Triangulation(mesh.nodes[:, 0], mesh.nodes[:, 1], mesh.triangles)
-    figure, panels = _panels(len(years), 5, (2.7, 3.3))
+    figure, panels = _panels(len(years), 5, (2.7, 2.7))
     for axes, year, field in zip(panels, years, fields, strict=True):
         filled = axes.tricontourf(triangulation, field, levels, cmap="YlOrRd")
         axes.scatter(towns["x"], towns["y"], s=2, color="0.2")

@@ -14,7 +14,8 @@ from stpde.solvers.design import Design, spread
 from stpde.solvers.factor import InverseRoot, reciprocal
 from stpde.solvers.symmetry import independent_parts
 
-N_WEAKLY_PENALISED = 12
+# A column whose squared norm is more than this many times its penalty costs M digits.
+MOST_STRENGTH = 1e4
 
 
 class Block:
@@ -151,10 +152,8 @@ class ObservationFactor:
 
 
 def _weakly_penalised(design: Design, penalty: Floats) -> Indices:
-    """F: the unpenalised columns, and a few more."""
-    penalised = np.flatnonzero(penalty)
-    strength = design.squared_norms[penalised] / penalty[penalised]
-    n_weak = min(N_WEAKLY_PENALISED, len(design.space) // 4, len(penalised) - 1)
-    # Twin modes may mix even and odd, so the margin keeps them together for the blocks' sake.
-    weak = penalised[strength > 1.001 * np.sort(strength)[-n_weak - 1]]
-    return np.union1d(np.flatnonzero(penalty == 0), weak)
+    """F: the unpenalised columns, and those that the data outweigh most."""
+    strength = design.squared_norms * reciprocal(penalty)
+    # Twin modes may mix even and odd. The margin keeps them together, as the blocks need.
+    cut = max(MOST_STRENGTH, 1.001 * np.sort(strength)[-1 - min(design.shape) // 4])
+    return np.flatnonzero((penalty == 0) | (strength > cut))

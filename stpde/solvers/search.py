@@ -16,7 +16,7 @@ from stpde.solvers.threads import one_blas_thread
 
 MAX_DENSE_SIZE = 6_000
 MAX_CELLS = 200_000_000
-SCAN_SPACING = np.log(40)
+SCAN_SPACING = np.log(50)
 # The search stops when the score could fall by less than this: an edf is worth about 2.
 TOLERANCE = 1e-4
 
@@ -67,15 +67,16 @@ def penalised_fit(
         fit = Fit(exact_system(design), terms, lambdas, y, criterion)
         return Choice(fit, np.zeros(len(terms), dtype=int))
 
-    def attempt(system: System, log_lambdas: Floats) -> Fit | None:
+    def attempt(system: System, log_lambdas: Floats, least_df: float = 0) -> Fit | None:
         try:
             fit = Fit(system, terms, np.where(free, np.exp(log_lambdas), given), y, criterion)
         except np.linalg.LinAlgError:
             return None
-        return fit if np.isfinite(fit.score) else None
+        return fit if np.isfinite(fit.score) and fit.factor.residual_df > least_df else None
 
     search: Descent[Fit] = Descent((lower + upper) / 2, lower, upper)
-    size = int(np.count_nonzero(terms.sum(axis=0) == 0)) + 160 + 4 * design.time.shape[1]
+    n_unpenalised = int(np.count_nonzero(terms.sum(axis=0) == 0))
+    size = n_unpenalised + 160 + 4 * design.time.shape[1]
     priority = _low_orders_first(terms)
     located = False
     while 2 * size <= min(design.shape):
@@ -94,10 +95,21 @@ def penalised_fit(
 
     objective = partial(attempt, exact_system(design))
     if not located:
-        search.scan(objective, SCAN_SPACING)
+        # Near interpolation GCV rests on the closest pair or two of observations, and is often
+        # low by chance. So the search starts away from there, and goes there only downhill.
+        search.scan(partial(objective, least_df=(len(y) - n_unpenalised) / 5), SCAN_SPACING)
     fit = search.minimise(objective, TOLERANCE)
-    near = np.log(100)
-    return Choice(fit, free * ((search.x > upper - near) * 1 - (search.x < lower + near)))
+    place = np.divide(search.x - lower, upper - lower, out=np.full(len(terms), 0.5), where=free)
+    return Choice(fit, _ends(fit, terms, place))
+
+
+def _ends(fit: Fit, terms: Floats, place: Floats) -> Indices:
+    """Which λ have run off towards an end of their range (`place` 0 or 1), and ceased to matter."""
+    side = (place > 2 / 3) * 1 - (place < 1 / 3)
+    if not side.any():
+        return side
+    edf_slopes = fit.lambdas * (terms @ fit.factor.residual_df_slopes())
+    return side * ((edf_slopes < 0.05) | (np.minimum(place, 1 - place) < 0.01))
 
 
 def _search_range(design: Design, terms: Floats) -> Floats:
@@ -109,7 +121,7 @@ def _search_range(design: Design, terms: Floats) -> Floats:
         norms, roughness = design.squared_norms[term > 0], term[term > 0]
         finest = norms.mean() / np.unique(roughness)[:resolvable][-1]
         coarsest = max((norms / roughness).max(), finest)
-        ends.append([max(1e-4 * finest, 1e-16 * coarsest), 1e5 * coarsest])
+        ends.append([max(1e-7 * finest, 1e-16 * coarsest), 1e5 * coarsest])
     return np.log(ends).T
 
 

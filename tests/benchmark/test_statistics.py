@@ -1,0 +1,82 @@
+"""Summaries, tests and verdicts, on scores whose answers are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from simulations import tables
+from simulations.claims import Beats, BetaError, Matches
+
+BASE = np.linspace(1, 2, 10)
+
+
+def scores_of(**rmses):
+    rows = [
+        ["s", method, i, "failed" if np.isnan(rmse) else "ok", rmse, 1.0]
+        for method, values in rmses.items()
+        for i, rmse in enumerate(values)
+    ]
+    return pd.DataFrame(rows, columns=["study", "method", "replicate", "status", "rmse", "seconds"])
+
+
+def verdict(claim, scores):
+    return claim.judge(scores, tables.wilcoxon(scores)).verdict
+
+
+def test_summary_counts_failures_and_leaves_them_out_of_the_means():
+    summary = tables.summary(scores_of(a=[1, 2, 6, np.nan], b=[np.nan] * 4)).set_index("method")
+    columns = ["n_ok", "n_failed", "median_rmse", "mean_rmse", "mcse"]
+    assert_allclose(summary.loc["a", columns].astype(float), [3, 1, 2, 3, np.sqrt(7 / 3)])
+    assert_allclose(summary.loc["b", columns].astype(float), [0, 4, np.nan, np.nan, np.nan])
+
+
+def test_holm():
+    assert_allclose(tables.holm([0.04, 0.01, 0.6, 0.03, 0.7]), [0.12, 0.05, 1, 0.12, 1])
+
+
+def test_wilcoxon_is_paired_two_sided_and_exact():
+    scores = scores_of(a=BASE, b=np.r_[1.01 * BASE[:8], np.nan, np.nan], c=BASE)
+    table = tables.wilcoxon(scores.sort_values(["method", "rmse"], ascending=[True, False]))
+    assert table[["method_a", "method_b", "n"]].to_numpy().tolist() == [
+        ["a", "b", 8],
+        ["a", "c", 10],
+        ["b", "c", 8],
+    ]
+    assert_allclose(table.median_ratio, [1 / 1.01, 1, 1.01])
+    assert_allclose(table.p_value, [2 / 2**8, 1, 2 / 2**8])
+    assert_allclose(table.p_holm, [6 / 2**8, 1, 6 / 2**8])
+
+
+def test_beta_accuracy():
+    scores = scores_of(a=[1, 1, 1, 1]).assign(beta=[1.1, 0.9, 1.1, 1.5], beta_se=0.1, true_beta=1)
+    row = tables.beta_accuracy(scores).iloc[0]
+    assert_allclose([row.bias, row.rmse, row.coverage], [0.15, np.sqrt(0.07), 0.75])
+
+
+@pytest.mark.parametrize(
+    ("claim", "ratios", "expected"),
+    [
+        (Beats("a", "b"), 1.2, "holds"),
+        (Beats("a", "b"), 0.8, "does not hold"),
+        (Beats("b", "a"), 0.8, "holds"),
+        (Beats("a", "b"), np.tile([0.9, 1.1], 5), "inconclusive"),
+        (Beats("a", "b"), np.nan, "not tested"),
+        (Beats("a", "absent"), 1.2, "not tested"),
+        (Matches("a", "b"), np.tile([1.01, 1.03], 5), "holds"),
+        (Matches("a", "b"), np.tile([1.11, 1.13], 5), "does not hold"),
+        (Matches("a", "b"), np.tile([0.7, 1.4], 5), "inconclusive"),
+        (BetaError("a", 0.1), 1, "not tested"),
+    ],
+)
+def test_verdicts_follow_the_numbers(claim, ratios, expected):
+    assert verdict(claim, scores_of(a=BASE, b=BASE * ratios)) == expected
+
+
+@pytest.mark.parametrize(
+    ("error", "n", "expected"),
+    [(0.11, 50, "holds"), (0.11, 6, "inconclusive"), (0.03, 50, "does not hold")],
+)
+def test_verdicts_on_beta(error, n, expected):
+    scores = scores_of(a=np.ones(n)).assign(beta=1 + error, true_beta=1)
+    assert verdict(BetaError("a", 0.1), scores) == expected

@@ -1,0 +1,15 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def venice_folder():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data" / "venice"
+    if not folder.is_dir():
+        pytest.skip("the Venice data may not be redistributed, and are not in ../shared/data")
+    return folder

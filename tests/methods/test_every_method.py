@@ -1,0 +1,71 @@
+"""What every method must do, and how methods are found."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from problems import ELL, in_space, in_space_time, signal
+
+from competitors import Sample, find_methods
+from stpde import InputError
+
+METHODS = find_methods()
+ENTRIES = [(name, False) for name, method in METHODS.items() if method.in_space]
+ENTRIES += [(name, True) for name, method in METHODS.items() if method.in_space_time]
+every_entry = pytest.mark.parametrize(("name", "has_time"), ENTRIES)
+PLUGIN = """
+from competitors import Method
+class Mine(Method):
+    name = {name!r}
+    def fit(self, sample): pass
+    def predict(self, X): return X[:, 0]
+"""
+
+
+def draw(has_time, seed=0):
+    X, y = in_space_time("panel", 70, 1, seed) if has_time else in_space(150, 1, seed)
+    return Sample(X, y, ELL, has_time)
+
+
+@every_entry
+def test_removes_noise_and_finds_the_covariates_effect(name, has_time):
+    sample, method = draw(has_time), METHODS[name]()
+    assert method.decline(sample) is None
+    method.fit(sample)
+    truth = signal(sample.points) + sample.covariates[:, 0]
+    assert np.sqrt(np.mean((method.predict(sample.X) - truth) ** 2)) < 0.25  # the noise is 0.3
+    estimates = method.estimates()
+    assert 0.01 < estimates["beta_se"] < 0.06
+    assert abs(estimates["beta"] - 1) < 3.5 * estimates["beta_se"]
+
+
+@pytest.mark.filterwarnings("ignore::stpde.SmoothingWarning")
+@every_entry
+def test_earlier_samples_leave_no_trace(name, has_time):
+    sample, used, fresh = draw(has_time), METHODS[name](), METHODS[name]()
+    for earlier in [draw(has_time, seed=1), replace(sample, y=sample.y[::-1]), sample]:
+        used.fit(earlier)
+    fresh.fit(sample)
+    assert_allclose(used.predict(sample.X), fresh.predict(sample.X), rtol=0, atol=1e-12)
+
+
+def test_a_plugin_is_found(tmp_path):
+    (tmp_path / "mine.py").write_text(PLUGIN.format(name="mine"))
+    assert list(find_methods([tmp_path / "mine.py"] * 2)) == [*METHODS, "mine"]
+
+
+@pytest.mark.parametrize(
+    ("source", "pattern"),
+    [
+        (PLUGIN.format(name="soap"), "taken already"),
+        (PLUGIN.format(name="../a; b"), "only letters"),
+        ("x = 1", "no subclass of Method"),
+        (None, "not a Python file"),
+    ],
+)
+def test_a_bad_plugin_is_refused(tmp_path, source, pattern):
+    if source:
+        (tmp_path / "mine.py").write_text(source)
+    with pytest.raises(InputError, match=pattern):
+        find_methods([tmp_path / "mine.py"])

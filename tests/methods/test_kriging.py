@@ -1,0 +1,80 @@
+"""Variograms and kriging against their definitions."""
+
+import itertools
+
+import gstools
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from problems import ELL, in_space, in_space_time
+from pykrige import OrdinaryKriging
+from scipy.spatial.distance import cdist
+
+from competitors import Sample
+from competitors.kriging_separable import Separable, SeparableKriging, fit_separable
+from competitors.parts.variogram import PairBins, Variogram
+from competitors.py_krige import PyKrige, fit_component
+
+MODEL = Separable(sill=2, space_range=0.7, time_range=1.5, nugget=0.3)
+
+
+def test_spatial_variogram_agrees_with_gstools():
+    X, y = in_space(200)
+    edges = np.linspace(0, np.hypot(*np.ptp(X, axis=0)) / 3, 16)
+    _, expected, counts = gstools.vario_estimate(X.T, y, edges, return_counts=True)
+    ours = PairBins(X).variogram(y)
+    assert_allclose([ours.semivariance, ours.n_pairs], [expected, counts])
+
+
+def test_variogram_at_distance_zero_is_that_of_each_sites_series():
+    X, y = in_space_time()
+    series = y[np.lexsort(X.T[::-1])].reshape(-1, 5)
+    ours = PairBins(X).variogram(y)
+    expected = [np.mean((series[:, lag:] - series[:, :-lag]) ** 2) / 2 for lag in (1, 2)]
+    assert_allclose(ours.semivariance[ours.distance == 0], expected)
+    assert_allclose(ours.lag[ours.distance == 0], [0.75, 1.5])
+
+
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_an_exact_variogram_gives_its_parameters_back(unit):
+    distance, lag = np.array(list(itertools.product(np.linspace(0, 1.5, 16), range(5))))[1:].T
+    exact = Variogram(distance * unit, lag, MODEL.semivariance(distance, lag) * unit, lag + 10)
+    assert_allclose(fit_separable(exact), MODEL * np.array([unit, unit, 1, unit]), rtol=1e-5)
+
+
+def test_separable_kriging_solves_the_universal_kriging_equations():
+    (X, y), (new, _) = in_space_time("gaps", 20, 1), in_space_time("scattered", 2, 1, seed=1)
+
+    def covariance(a, b):
+        return 2 * np.exp(
+            -(cdist(a[:, :2], b[:, :2]) ** 2) / 0.49 - cdist(a[:, 2:3], b[:, 2:3]) / 1.5
+        )
+
+    def drift(a):
+        return np.column_stack([np.ones(len(a)), a[:, 3]])
+
+    left = np.block(
+        [[covariance(X, X) + 0.3 * np.eye(len(y)), drift(X)], [drift(X).T, np.zeros((2, 2))]]
+    )
+    weights = np.linalg.solve(left, np.vstack([covariance(X, new), drift(new).T]))[:-2]
+    method = SeparableKriging()
+    method.krige(Sample(X, y, ELL, True), MODEL)
+    assert_allclose(method.predict(new), y @ weights, atol=1e-10)
+
+
+@pytest.mark.parametrize("model", ["spherical", "exponential", "gaussian"])
+def test_the_cross_validation_shortcut_equals_refitting_pykrige(model):
+    X, y = in_space(30)
+    part = fit_component(X, y, model)
+    errors = []
+    for i in range(len(y)):
+        others = np.arange(len(y)) != i
+        kriging = OrdinaryKriging(
+            *X[others].T, y[others], model, part.parameters, exact_values=False
+        )
+        errors.append(y[i] - kriging.execute("points", *X[i : i + 1].T)[0][0])
+    assert part.leave_one_out_error(y) == pytest.approx(np.mean(np.square(errors)), rel=1e-5)
+
+
+def test_pykrige_declines_sites_with_too_few_times():
+    assert "at least 5 times" in PyKrige().decline(Sample(*in_space_time("gaps"), ELL, True))
