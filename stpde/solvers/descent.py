@@ -4,7 +4,7 @@ SciPy's bounded optimisers cannot start from a known Hessian. Here the curvature
 cheap approximation carries over, so the exact function is evaluated two or three times.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -31,24 +31,37 @@ Objective = Callable[[Floats], Point | None]
 class Descent(Generic[Point]):
     """A position in a box with a Hessian, both kept from one objective to the next."""
 
-    def __init__(self, start: Floats, lower: Floats, upper: Floats) -> None:
-        self.x = start
+    def __init__(self, lower: Floats, upper: Floats) -> None:
         self._lower, self._upper = lower, upper
         self._movable = lower < upper
+        self.restart()
+
+    def restart(self) -> None:
+        """Go to the middle of the box, knowing nothing."""
+        self.x = (self._lower + self._upper) / 2
         self._hessian: Floats | None = None
 
-    def scan(self, objective: Objective[Point], spacing: float) -> None:
-        """Move to the best point of a coarse grid along each axis in turn."""
-        axes = np.flatnonzero(self._movable)
-        best = _score(objective(self.x))
-        for axis in [*axes, *axes[:-1]]:
+    @property
+    def place(self) -> Floats:
+        """Where each coordinate lies, from 0 at its lower bound to 1 at its upper; ½ if fixed."""
+        middle = np.full(len(self.x), 0.5)
+        return np.divide(
+            self.x - self._lower, self._upper - self._lower, middle, where=self._movable
+        )
+
+    def scan(
+        self, objective: Objective[Point], best: float, axes: Iterable[int], spacing: float
+    ) -> bool:
+        """Try a coarse grid along each axis in turn, and say if that beat `best` and moved x."""
+        start = self.x
+        for axis in axes:
             low, high = self._lower[axis], self._upper[axis]
             for value in np.linspace(high, low, 2 + int((high - low) / spacing)):
                 trial = np.where(np.arange(len(self.x)) == axis, value, self.x)
-                score = _score(objective(trial))
-                if score < best - 1e-9:  # ties go to the larger value, whatever the rounding
-                    self.x, best = trial, score
-        self._hessian = None
+                point = objective(trial)
+                if point is not None and point.score < best:
+                    self.x, best, self._hessian = trial, point.score, None
+        return self.x is not start
 
     def minimise(self, objective: Objective[Point], tolerance: float) -> Point:
         """Take quasi-Newton steps until about `tolerance` or less is left to gain."""
@@ -93,10 +106,6 @@ class Descent(Generic[Point]):
                 hessian[axis] = self._movable * (nudged.gradient - point.gradient) / 0.05
         curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
         return directions * np.abs(curvature).clip(min=LEAST_CURVATURE) @ directions.T
-
-
-def _score(point: Scored | None) -> float:
-    return np.inf if point is None else point.score
 
 
 def _bfgs_update(hessian: Floats, step: Floats, change: Floats) -> Floats:

@@ -16,7 +16,7 @@ from stpde.solvers.threads import one_blas_thread
 
 MAX_DENSE_SIZE = 6_000
 MAX_CELLS = 200_000_000
-SCAN_SPACING = np.log(50)
+SCAN_SPACING = np.log(15)
 # The search stops when the score could fall by less than this: an edf is worth about 2.
 TOLERANCE = 1e-4
 
@@ -67,24 +67,38 @@ def penalised_fit(
         fit = Fit(exact_system(design), terms, lambdas, y, criterion)
         return Choice(fit, np.zeros(len(terms), dtype=int))
 
-    def attempt(system: System, log_lambdas: Floats, least_df: float = 0) -> Fit | None:
-        try:
-            fit = Fit(system, terms, np.where(free, np.exp(log_lambdas), given), y, criterion)
-        except np.linalg.LinAlgError:
-            return None
-        return fit if np.isfinite(fit.score) and fit.factor.residual_df > least_df else None
-
-    search: Descent[Fit] = Descent((lower + upper) / 2, lower, upper)
     n_unpenalised = int(np.count_nonzero(terms.sum(axis=0) == 0))
+    search: Descent[Fit] = Descent(lower, upper)
+
+    def optimum(system: System, located: bool) -> Choice:
+        """Descend, and again whenever a scan of the λ in doubt finds a lower valley."""
+        if not located:
+            search.restart()
+
+        def attempt(log_lambdas: Floats, least_df: float = 0) -> Fit | None:
+            try:
+                fit = Fit(system, terms, np.where(free, np.exp(log_lambdas), given), y, criterion)
+            except np.linalg.LinAlgError:
+                return None
+            return fit if np.isfinite(fit.score) and fit.factor.residual_df > least_df else None
+
+        # Near interpolation GCV rests on the closest pair or two of observations, and is often
+        # low by chance. So scans keep away from there, and the search gets there only downhill.
+        cautious = partial(attempt, least_df=(len(y) - n_unpenalised) / 5)
+        while True:
+            fit = search.minimise(attempt, TOLERANCE)
+            ends = _ends(fit, terms, search.place)
+            # The score is flat towards the ends, so descent alone would never come back from one.
+            doubtful = np.flatnonzero(ends if located else free)
+            if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING):
+                return Choice(fit, ends)
+
     size = n_unpenalised + 160 + 4 * design.time.shape[1]
     priority = _low_orders_first(terms)
     located = False
     while 2 * size <= min(design.shape):
         columns = np.sort(np.argsort(priority, kind="stable")[:size])
-        objective = partial(attempt, CoefficientSide(design, columns))
-        if not located:
-            search.scan(objective, SCAN_SPACING)
-        rough = search.minimise(objective, TOLERANCE)
+        rough = optimum(CoefficientSide(design, columns), located).fit
         if located and 4 * rough.edf < size:
             break
         # A fit that uses most of its modes may want far more, and says little about λ.
@@ -92,15 +106,7 @@ def penalised_fit(
         if located:
             priority = rough.lambdas @ terms / design.squared_norms.clip(min=1e-300)
         size *= 2
-
-    objective = partial(attempt, exact_system(design))
-    if not located:
-        # Near interpolation GCV rests on the closest pair or two of observations, and is often
-        # low by chance. So the search starts away from there, and goes there only downhill.
-        search.scan(partial(objective, least_df=(len(y) - n_unpenalised) / 5), SCAN_SPACING)
-    fit = search.minimise(objective, TOLERANCE)
-    place = np.divide(search.x - lower, upper - lower, out=np.full(len(terms), 0.5), where=free)
-    return Choice(fit, _ends(fit, terms, place))
+    return optimum(exact_system(design), located)
 
 
 def _ends(fit: Fit, terms: Floats, place: Floats) -> Indices:

@@ -59,6 +59,16 @@ def test_a_large_problem_ends_at_the_optimum_of_the_exact_gcv():
         assert near.fit(sample.X, sample.y).gcv_ > best.gcv_
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("number", [1, 3])
+def test_the_search_is_not_stranded_where_gcv_is_flat(number):
+    # On few modes these samples have a false optimum at λ_T = 0.
+    sample = STUDIES["cshape"].draw(number).sample
+    mesh = Mesh.from_polygon(sample.domain)
+    typical = STPDE(mesh, lambda_s=6, lambda_t=0.06).fit(sample.X, sample.y)
+    assert STPDE(mesh).fit(sample.X, sample.y).gcv_ <= typical.gcv_
+
+
 def test_a_fast_cycle_is_not_mistaken_for_noise():
     # GCV has a second, local minimum here, at a straight line in time.
     X = at_times(in_space(12)[0], np.arange(96.0))

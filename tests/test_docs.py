@@ -1,0 +1,32 @@
+"""The examples in the documentation run, and what they assert is true."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from problems import ELL, in_space_time
+
+from competitors import Sample, find_methods
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def examples(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+def test_examples(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert "assert" in examples(page)
+    exec(examples(page), {})
+
+
+def test_the_example_method_is_a_plugin(tmp_path):
+    (tmp_path / "nearest.py").write_text(examples("docs/benchmark.md"))
+    method = find_methods([tmp_path / "nearest.py"])["nearest"]()
+    X, y = in_space_time(n_covariates=1)
+    method.fit(Sample(X, y, ELL, has_time=True))
+    assert np.array_equal(method.predict(X), y)
