@@ -1,5 +1,4 @@
-"""The benchmark: simulate the published studies, fit every method, and judge the claims."""
-
+# The benchmark: simulate the published studies, fit every method, and judge the claims.
 import sys
 from pathlib import Path
 

@@ -16,6 +16,7 @@ class Sample:
     y: Floats
     domain: Domain
     has_time: bool
+    has_boundary: bool = True  # False if the domain only frames the data, and is no barrier
 
     @property
     def n_axes(self) -> int:
@@ -56,7 +57,7 @@ class Method(ABC):
         return None
 
     def estimates(self) -> dict[str, float]:
-        """Numbers from the last fit to record. `beta` and `beta_se` are scored as such."""
+        """Numbers from the last fit to record. `beta`, `beta_se` and `angle` are scored."""
         return {}
 
 

@@ -3,10 +3,14 @@
 from functools import lru_cache
 
 from competitors.method import Method, Sample, effect_estimates
-from stpde import STPDE, Mesh
+from stpde import SRPDE, STPDE, Mesh
 from stpde.arrays import Floats
 
-default_mesh = lru_cache(maxsize=1)(Mesh.from_polygon)
+_mesh_of = lru_cache(maxsize=1)(Mesh.from_polygon)
+
+
+def default_mesh(sample: Sample) -> Mesh:
+    return _mesh_of(sample.domain) if sample.has_boundary else Mesh.around(sample.X[:, :2])
 
 
 class SpaceTimePDE(Method):
@@ -17,7 +21,7 @@ class SpaceTimePDE(Method):
     penalty = "mass"
 
     def fit(self, sample: Sample) -> None:
-        self.model = STPDE(default_mesh(sample.domain), penalty=self.penalty)
+        self.model = STPDE(default_mesh(sample), penalty=self.penalty)
         self.model.fit(sample.X, sample.y)
 
     def predict(self, X: Floats) -> Floats:
@@ -34,3 +38,41 @@ class IdentityPDE(SpaceTimePDE):
 
     name = "stpde_identity"
     penalty = "identity"
+
+
+class SpacePDE(Method):
+    """Isotropic SR-PDE, with λ by GCV."""
+
+    name = "srpde"
+    in_space_time = False
+    criterion = "gcv"
+    anisotropy: str | None = None
+
+    def fit(self, sample: Sample) -> None:
+        self.model = SRPDE(
+            default_mesh(sample), criterion=self.criterion, anisotropy=self.anisotropy
+        )
+        self.model.fit(sample.X, sample.y)
+
+    def predict(self, X: Floats) -> Floats:
+        return self.model.predict(X)
+
+    def estimates(self) -> dict[str, float]:
+        model = self.model
+        shape = {"angle": model.angle_, "axis_ratio": model.axis_ratio_} if self.anisotropy else {}
+        smoothing = {"edf": model.edf_, "lambda_s": model.lambda_s_}
+        return smoothing | shape | effect_estimates(model.beta_, model.beta_se_)
+
+
+class CascadePDE(SpacePDE):
+    """The thesis's anisotropic SR-PDE."""
+
+    name = "srpde_cascade"
+    anisotropy = "cascade"
+
+
+class RemlPDE(SpacePDE):
+    """Anisotropy and λ together by REML."""
+
+    name = "srpde_reml"
+    criterion = anisotropy = "reml"

@@ -21,7 +21,7 @@ class TensorGam(Method):
 
     name = "gam"
     splines_in_space_time = (10, 10, 7)
-    splines_in_space = (14, 14)
+    splines_in_space = (17, 17)
 
     def fit(self, sample: Sample) -> None:
         margins = self._margins = self._choose_margins(sample)

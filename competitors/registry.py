@@ -3,7 +3,6 @@
 import importlib
 import importlib.util
 import inspect
-import pkgutil
 import re
 import sys
 import zlib
@@ -14,13 +13,15 @@ from types import ModuleType
 from competitors.method import Method
 from stpde import InputError
 
+HOME = Path(__file__).resolve().parent
+
 
 def find_methods(plugins: Iterable[str | Path] = ()) -> dict[str, type[Method]]:
     """Every method, by name."""
-    own = pkgutil.iter_modules([str(Path(__file__).parent)], "competitors.")
-    found = [method for info in own for method in _defined_in(importlib.import_module(info.name))]
+    own = sorted(file for file in HOME.glob("*.py") if not file.name.startswith(("_", ".")))
+    found = [method for file in own for method in methods_in(file)]
     for path in dict.fromkeys(Path(plugin).resolve() for plugin in plugins):
-        added = _defined_in(_import_file(path))
+        added = methods_in(path)
         if not added:
             raise InputError(f"The plug-in {path} defines no subclass of Method with a name.")
         found += added
@@ -36,7 +37,9 @@ def find_methods(plugins: Iterable[str | Path] = ()) -> dict[str, type[Method]]:
     return methods
 
 
-def _defined_in(module: ModuleType) -> list[type[Method]]:
+def methods_in(file: Path) -> list[type[Method]]:
+    """The methods that one file defines."""
+    module = _import_file(file)
     return [
         member
         for member in vars(module).values()
@@ -48,6 +51,8 @@ def _defined_in(module: ModuleType) -> list[type[Method]]:
 
 
 def _import_file(path: Path) -> ModuleType:
+    if path.parent == HOME and path.is_file():
+        return importlib.import_module(f"competitors.{path.stem}")
     name = f"stpde_plugin_{zlib.crc32(bytes(path))}"
     spec = importlib.util.spec_from_file_location(name, path)
     if not path.is_file() or spec is None or spec.loader is None:

@@ -27,10 +27,11 @@ class SoapFilm(TensorSmooth):
     """As mgcv advises, film and distortion each have their own weights in space and in time."""
 
     name = "soap"
-    n_boundary = 25
-    n_interior = 32
+    knots_in_space_time = (25, 32)  # on the boundary, and inside
+    knots_in_space = (80, 200)
 
-    def space_modes(self, domain: Domain, sites: Floats) -> SpaceModes:
+    def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
+        n_boundary, n_interior = self.knots_in_space_time if has_time else self.knots_in_space
         mesh = Mesh.from_polygon(domain, MESH_SHARE * domain.area)
         mass, stiffness = mass_matrix(mesh), stiffness_matrix(mesh)
         boundary = np.unique(mesh.boundary_edges)
@@ -42,9 +43,9 @@ class SoapFilm(TensorSmooth):
             solution[inner] = laplacian.solve(load[inner])
             return solution
 
-        edge, bending, levels = _loop_splines(domain, mesh, boundary, self.n_boundary)
+        edge, bending, levels = _loop_splines(domain, mesh, boundary, n_boundary)
         film = _modes(edge - solve_poisson(stiffness @ edge), bending, levels)
-        knots = interior_knots(domain, self.n_interior)
+        knots = interior_knots(domain, n_interior)
         rho = solve_poisson(element_values(mesh, knots).T.toarray())
         energy = linalg.cholesky(rho.T @ mass @ rho)
         distortion = _modes(solve_poisson(mass @ rho), energy, np.empty((len(knots), 0)))

@@ -14,9 +14,10 @@ class ThinPlate(TensorSmooth):
     """Penalises ∫(f_xx² + 2 f_xy² + f_yy²) over the whole plane, blind to the boundary."""
 
     name = "tps"
-    rank = 60
+    rank_in_space_time = 60
+    rank_in_space = 300
 
-    def space_modes(self, domain: Domain, sites: Floats) -> SpaceModes:
+    def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
         centre, scale = sites.mean(axis=0), np.ptp(sites, axis=0).max()
 
         def radial_and_planar(points: Floats) -> tuple[Floats, Floats]:
@@ -26,7 +27,8 @@ class ThinPlate(TensorSmooth):
 
         radial, planes = radial_and_planar(sites)
         eigenvalues, eigenvectors = linalg.eigh(radial)
-        order = np.argsort(-np.abs(eigenvalues))[: self.rank]
+        rank = self.rank_in_space_time if has_time else self.rank_in_space
+        order = np.argsort(-np.abs(eigenvalues))[:rank]
         # Sites that nearly coincide add nothing but rounding.
         leading = eigenvectors[:, order[np.abs(eigenvalues[order]) > 1e-11 * eigenvalues.max()]]
         weights = leading @ np.linalg.qr(leading.T @ planes, mode="complete").Q[:, 3:]

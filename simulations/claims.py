@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
-from simulations.tables import beta_accuracy, paired_rmse
+from simulations.tables import angle_accuracy, beta_accuracy, paired_rmse
 
 LEVEL = 0.05
 HOLDS, FAILS, INCONCLUSIVE, NOT_TESTED = "holds", "does not hold", "inconclusive", "not tested"
@@ -42,7 +42,7 @@ class Beats:
         pair = tests[["method_a", "method_b"]].isin([self.winner, self.loser]).all(axis=1)
         p_value = tests.loc[pair, "p_holm"].item()
         # The test's own statistic says which way it points.
-        lower = stats.rankdata(np.abs(a - b)) @ np.sign(a - b) < 0
+        lower = scipy.stats.rankdata(np.abs(a - b)) @ np.sign(a - b) < 0
         verdict = INCONCLUSIVE if p_value >= LEVEL else HOLDS if lower else FAILS
         return Judgement(
             verdict,
@@ -66,7 +66,7 @@ class Matches:
         if len(a) < 2:
             return Judgement(NOT_TESTED, "fewer than 2 replicates have both methods")
         logs = np.log(a / b)
-        half_width = stats.t.ppf(1 - LEVEL, len(logs) - 1) * stats.sem(logs)
+        half_width = scipy.stats.t.ppf(1 - LEVEL, len(logs) - 1) * scipy.stats.sem(logs)
         low, ratio, high = np.exp(logs.mean() + half_width * np.array([-1, 0, 1]))
         within, beyond = low > 1 / 1.05 and high < 1.05, high < 1 / 1.05 or low > 1.05
         return Judgement(
@@ -92,7 +92,7 @@ class BetaError:
         if table.empty:
             return Judgement(NOT_TESTED, "the method gave no estimate")
         n, rmse = table["n"].item(), table["rmse"].item()
-        below = stats.f.cdf((rmse / self.printed) ** 2, n, self.printed_replicates)
+        below = scipy.stats.f.cdf((rmse / self.printed) ** 2, n, self.printed_replicates)
         p_value = 2 * min(below, 1 - below)
         # Finding no difference means little with fewer replicates than the paper had.
         agrees = HOLDS if n >= self.printed_replicates else INCONCLUSIVE
@@ -100,6 +100,25 @@ class BetaError:
             FAILS if p_value < LEVEL else agrees,
             f"RMSE {rmse:.3f} over {n} replicates, {rmse / self.printed:.2f} times the printed "
             f"one; F test p = {p_value:.2g}",
+        )
+
+
+@dataclass(frozen=True)
+class FindsAngle:
+    """The thesis shows only a scatter plot, so the bound of 5° is ours. A guess would give 45°."""
+
+    method: str
+
+    def __str__(self) -> str:
+        return f"{self.method} recovers the angle, with a median error under 5 degrees"
+
+    def judge(self, scores: pd.DataFrame, tests: pd.DataFrame) -> Judgement:
+        table = angle_accuracy(scores[scores["method"] == self.method])
+        if table.empty:
+            return Judgement(NOT_TESTED, "the method gave no estimate")
+        error, n = table["median_error_degrees"].item(), table["n"].item()
+        return Judgement(
+            HOLDS if error < 5 else FAILS, f"median error {error:.1f} degrees over {n} replicates"
         )
 
 
@@ -112,3 +131,10 @@ def judge_claims(
         evidence = scores[scores["study"] == study], tests[tests["study"] == study]
         rows += [[study, str(claim), *claim.judge(*evidence)] for claim in of_study]
     return pd.DataFrame(rows, columns=["study", "claim", *Judgement._fields])
+
+
+def verdict_row(study: str, claim: str, holds: bool, evidence: str) -> dict[str, str]:
+    """A row of claims.csv, for a claim that a single analysis settles."""
+    return {"study": study, "claim": claim} | Judgement(
+        HOLDS if holds else FAILS, evidence
+    )._asdict()

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from competitors import find_methods
+from competitors import Method
+from competitors.registry import methods_in
 from simulations import tables as summaries
 from simulations.claims import judge_claims
-from simulations.scoring import score_batch
+from simulations.scoring import COLUMNS, score_batch
 from simulations.studies import STUDIES
 from simulations.study import Replicate
 from stpde.io.atomic import atomic_path
@@ -27,16 +28,19 @@ def simulate(study: str, batch: str, out: str) -> None:
         path.write_bytes(pickle.dumps(replicates))
 
 
-def fit(study: str, method: str, samples: str, scores: str, field: str, *plugins: str) -> None:
-    method_class = find_methods(plugins)[method]
-    rows, first_field = score_batch(STUDIES[study], method_class, _read_replicates(samples))
+def fit(study: str, method: str, samples: str, scores: str, field: str) -> None:
+    grid, replicates = STUDIES[study].grid, _read_replicates(samples)
+    rows, first_field = score_batch(study, grid, _load_method(method), replicates)
     with atomic_path(field) as path:
         np.save(path, first_field)
     write_csv(rows, scores)
 
 
-def tables(folder: str, *score_files: str) -> None:
-    scores = pd.concat(map(_read_scores, score_files), ignore_index=True)
+def tables(folder: str, *files: str) -> None:
+    """`files` are batches of scores, and the applications' own claims.csv."""
+    judged = [pd.read_csv(file) for file in files if Path(file).name == "claims.csv"]
+    batches = [_read_scores(file) for file in files if Path(file).name != "claims.csv"]
+    scores = pd.concat(batches or [pd.DataFrame(columns=COLUMNS)], ignore_index=True)
     tests = summaries.wilcoxon(scores)
     claims = {name: STUDIES[name].claims for name in scores["study"].unique()}
     for name, table in {
@@ -44,25 +48,47 @@ def tables(folder: str, *score_files: str) -> None:
         "summary": summaries.summary(scores),
         "wilcoxon": tests,
         "beta": summaries.beta_accuracy(scores),
-        "claims": judge_claims(claims, scores, tests),
+        "angles": summaries.angle_accuracy(scores),
+        "claims": pd.concat([judge_claims(claims, scores, tests), *judged]),
     }.items():
         write_csv(table, Path(folder, f"{name}.csv"))
 
 
 def figures(study: str, folder: str, scores: str, samples: str, *fields: str) -> None:
-    from simulations.figures import boxplot, fields_panel, save
+    from simulations.figures.boxplots import boxplot
+    from simulations.figures.canvas import save
+    from simulations.figures.panels import fields_panel
 
     of_study = _read_scores(scores).query("study == @study")
     save(boxplot(STUDIES[study], of_study), Path(folder, "boxplot.png"))
     estimates = {Path(field).parent.name: np.load(field) for field in fields}
-    panel = fields_panel(STUDIES[study], _read_replicates(samples)[0], estimates)
+    panel = fields_panel(STUDIES[study], _read_replicates(samples)[0], estimates, of_study)
     save(panel, Path(folder, "fields.png"))
+
+
+def angles(study: str, scores: str, out: str) -> None:
+    from simulations.figures.angles import angle_scatter
+    from simulations.figures.canvas import save
+
+    save(angle_scatter(STUDIES[study], _read_scores(scores).query("study == @study")), Path(out))
+
+
+def swiss(observations: str, folder: str, *methods: str) -> None:
+    from simulations.applications.swiss import analyse
+
+    analyse(Path(observations), map(_load_method, methods), Path(folder))
 
 
 def venice(observations: str, boundary: str, folder: str) -> None:
     from simulations.applications.venice import analyse
 
     analyse(Path(observations), Path(boundary), Path(folder))
+
+
+def _load_method(address: str) -> type[Method]:
+    """The method at NAME:FILE, without importing all the others."""
+    name, file = address.split(":", 1)
+    return next(method for method in methods_in(Path(file)) if method.name == name)
 
 
 def _read_replicates(path: str) -> list[Replicate]:
@@ -76,10 +102,11 @@ def _read_scores(path: str) -> pd.DataFrame:
         dtype={"method": str, "reason": str, "warnings": str},
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
 
 
 if __name__ == "__main__":
-    stages = {stage.__name__: stage for stage in (simulate, fit, tables, figures, venice)}
+    stages = {
+        stage.__name__: stage for stage in (simulate, fit, tables, figures, angles, swiss, venice)
+    }
     stages[sys.argv[1]](*sys.argv[2:])

@@ -16,6 +16,7 @@ from simulations.studies import STUDIES
 from stpde import InputError
 
 ROOT = Path(__file__).resolve().parents[1]
+EVERY_STUDY = [*STUDIES, "swiss"]
 # Our own methods lead in tables and figures.
 OURS = "competitors.pde"
 
@@ -28,46 +29,49 @@ def load_plan(config: Mapping[str, Any], schema: Path) -> "Plan":
         raise WorkflowError(str(error)) from None
 
 
+def _results(folder: str, names: str) -> list[str]:
+    return [f"results/{folder}{name}" for name in names.split()]
+
+
 class Plan:
     """The checked settings."""
 
-    tables = tuple(
-        f"results/{name}.csv" for name in ["scores", "summary", "wilcoxon", "beta", "claims"]
-    )
-    venice_outputs = tuple(
-        f"results/venice/{name}" for name in ["beta.csv", "maps.png", "towns.png"]
-    )
+    tables = _results("", "scores.csv summary.csv wilcoxon.csv beta.csv angles.csv claims.csv")
+    swiss_outputs = _results("swiss/", "claims.csv anisotropy.csv contest.csv map.png")
+    venice_outputs = _results("venice/", "claims.csv beta.csv maps.png towns.png")
+    swiss_data = ROOT / "examples" / "swiss_rainfall.csv"
 
     def __init__(self, config: Mapping[str, Any], schema: Path) -> None:
         settings = {key: _from_command_line(value) for key, value in config.items()}
         check_config(settings, schema, {})
-        self._plugins = [_resolve(plugin) for plugin in settings["plugins"]]
-        self._classes = find_methods(self._plugins)
+        plugins = [_resolve(plugin) for plugin in settings["plugins"]]
+        self._classes = find_methods(plugins)
         every_method = sorted(
             self._classes, key=lambda name: self._classes[name].__module__ != OURS
         )
-        check_config(settings, schema, {"studies": STUDIES, "methods": every_method})
+        check_config(settings, schema, {"studies": EVERY_STUDY, "methods": every_method})
 
         self._methods = settings["methods"] or every_method
         self._replicates, self._batch_size = settings["replicates"], settings["batch_size"]
-        wanted = settings["studies"] or list(STUDIES)
-        self.studies = [study for study in wanted if self.methods(study)]
-        if not self.studies:
+        wanted = settings["studies"] or EVERY_STUDY
+        entered = [study for study in wanted if self.methods(study)]
+        if not entered:
             raise InputError(f"None of {', '.join(self._methods)} applies to {', '.join(wanted)}.")
-        self.notes = "".join(
-            f"{study} is left out: none of the methods applies to it.\n"
-            for study in wanted
-            if study not in self.studies
-        )
+        self.studies = [study for study in entered if study in STUDIES]
+        self._applications = [self.swiss_outputs] if "swiss" in entered else []
+        self.notes = ""
+        if left_out := [study for study in wanted if study not in entered]:
+            self.notes += f"None of the methods applies to {', '.join(left_out)}.\n"
         self.venice_inputs: list[Path] = []
         if settings["venice"] is None:
             self.notes += "The Venice application is left out; add it with --config venice=DIR.\n"
         else:
             self.venice_inputs = _venice_files(_resolve(settings["venice"]))
+            self._applications.append(self.venice_outputs)
 
     def methods(self, study: str) -> list[str]:
         """The chosen methods that enter this kind of study."""
-        kind = "in_space_time" if STUDIES[study].has_time else "in_space"
+        kind = "in_space_time" if study in STUDIES and STUDIES[study].has_time else "in_space"
         return [name for name in self._methods if getattr(self._classes[name], kind)]
 
     def batches(self, study: str) -> list[str]:
@@ -78,10 +82,15 @@ class Plan:
 
     @property
     def targets(self) -> list[str]:
-        figures = [
-            f"results/{s}/{name}.png" for s in self.studies for name in ["boxplot", "fields"]
-        ]
-        return [*self.tables, *figures, *(self.venice_outputs if self.venice_inputs else [])]
+        targets = [*self.tables, *(file for files in self._applications for file in files)]
+        for study in self.studies:
+            angles = " angles.png" if STUDIES[study].has_angle else ""
+            targets += _results(f"{study}/", f"boxplot.png fields.png{angles}")
+        return targets
+
+    @property
+    def application_claims(self) -> list[str]:
+        return [files[0] for files in self._applications]
 
     @property
     def score_files(self) -> list[str]:
@@ -99,9 +108,9 @@ class Plan:
         batch = self.batches(study)[0]
         return [f"results/{study}/fits/{method}/{batch}.npy" for method in self.methods(study)]
 
-    def plugin_of(self, method: str) -> list[str]:
-        """The plug-in file that defines the method, if any does."""
-        return [str(path) for path in set(self._plugins) if path == self._source(method)]
+    def address(self, method: str) -> str:
+        """How a job finds the method."""
+        return f"{method}:{self._source(method)}"
 
     # Snakemake does not see an edit to an imported module, so each stage's sources are hashed.
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from competitors import Method
-from simulations.study import Replicate, Study
+from simulations.study import Replicate
 from stpde.arrays import Floats
 
 COLUMNS = [
@@ -22,17 +22,17 @@ COLUMNS = [
 
 
 def score_batch(
-    study: Study, method_class: type[Method], replicates: Iterable[Replicate]
+    study: str, grid: Floats, method_class: type[Method], replicates: Iterable[Replicate]
 ) -> tuple[pd.DataFrame, Floats]:
     """A row for each replicate, and the first one's estimate on the grid (NaN if it has none)."""
     method = cache(method_class)
     rows: list[dict[str, Any]] = []
-    first_field = np.full(len(study.grid), np.nan)
+    first_field = np.full(len(grid), np.nan)
     for replicate in replicates:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                outcome, field = _score(method, replicate, study.grid)
+                outcome, field = _score(method, replicate, grid)
             except (Exception, SystemExit) as error:
                 traceback.print_exc()
                 method.cache_clear()  # it may be left in any state
@@ -42,7 +42,7 @@ def score_batch(
             first_field = field
         said = "; ".join(dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught))
         truths = {f"true_{name}": value for name, value in replicate.parameters.items()}
-        labels = {"study": study.name, "method": method_class.name, "replicate": replicate.number}
+        labels = {"study": study, "method": method_class.name, "replicate": replicate.number}
         rows.append(outcome | truths | labels | {"warnings": said})
     table = pd.DataFrame(rows)
     return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns]))), first_field

@@ -13,6 +13,7 @@ from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
 
 GRID_STEP = 0.05
+BETA = 1.0  # the effect of the covariate, in every study that has one
 
 
 class Replicate(NamedTuple):
@@ -46,6 +47,11 @@ class Study(ABC):
     @abstractmethod
     def claims(self) -> list[Claim]:
         """The published claims."""
+
+    @property
+    def has_angle(self) -> bool:
+        """Whether replicates have a true `angle` of anisotropy."""
+        return False
 
     @abstractmethod
     def draw(self, number: int) -> Replicate:

@@ -4,9 +4,10 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from stpde.arrays import Floats
+from stpde.geometry.ellipse import angle_between
 
 WILCOXON_COLUMNS = ["study", "method_a", "method_b", "n", "median_ratio", "p_value", "p_holm"]
 BETA_COLUMNS = ["study", "method", "n", "mean_beta", "bias", "rmse", "mean_se", "coverage"]
@@ -51,7 +52,7 @@ def wilcoxon(scores: pd.DataFrame) -> pd.DataFrame:
         for first, second in combinations(of_study["method"].unique(), 2):
             a, b = paired_rmse(of_study, first, second)
             if len(a):
-                p_value = stats.wilcoxon(a, b).pvalue if (a != b).any() else 1.0
+                p_value = scipy.stats.wilcoxon(a, b).pvalue if (a != b).any() else 1.0
                 rows.append([study, first, second, len(a), np.median(a / b), p_value, np.nan])
     table = pd.DataFrame(rows, columns=WILCOXON_COLUMNS)
     table["p_holm"] = table.groupby("study")["p_value"].transform(holm)
@@ -75,9 +76,25 @@ def beta_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
         ["study", "method"], sort=False
     ):
         error, se = fits["beta"] - fits["true_beta"], fits["beta_se"]
-        covered = (error.abs() <= stats.norm.ppf(0.975) * se)[se.notna()]
+        covered = (error.abs() <= scipy.stats.norm.ppf(0.975) * se)[se.notna()]
         rmse = np.sqrt((error**2).mean())
         rows.append(
             [*key, len(fits), fits["beta"].mean(), error.mean(), rmse, se.mean(), covered.mean()]
         )
     return pd.DataFrame(rows, columns=BETA_COLUMNS)
+
+
+def angle_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
+    """The error of the anisotropy's angle in degrees, and of its axis ratio as a factor."""
+    needed = ["study", "method", "angle", "true_angle", "axis_ratio", "true_axis_ratio"]
+    fits = scores.reindex(columns=needed).dropna(subset=["angle", "true_angle"])
+    errors = fits.assign(
+        degrees=np.degrees(angle_between(fits["angle"], fits["true_angle"])),
+        factor=fits["axis_ratio"] / fits["true_axis_ratio"],
+    )
+    return errors.groupby(["study", "method"], sort=False, as_index=False).agg(
+        n=("degrees", "size"),
+        median_error_degrees=("degrees", "median"),
+        max_error_degrees=("degrees", "max"),
+        median_axis_ratio_over_truth=("factor", "median"),
+    )

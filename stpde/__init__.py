@@ -1,7 +1,26 @@
 """Regression with PDE penalties, over regions whose shape matters."""
 
-from stpde.errors import InputError, SmoothingWarning
-from stpde.geometry import Mesh
-from stpde.models import SRPDE, STPDE
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["SRPDE", "STPDE", "InputError", "Mesh", "SmoothingWarning"]
+from stpde.errors import InputError, SmoothingWarning
+
+if TYPE_CHECKING:
+    from stpde.basis.operator import Operator
+    from stpde.geometry import Mesh
+    from stpde.models import SRPDE, STPDE
+
+__all__ = ["SRPDE", "STPDE", "InputError", "Mesh", "Operator", "SmoothingWarning"]
+
+# Loaded on first use: scikit-learn takes half a second, which most jobs of the workflow can save.
+_HOMES = {"Mesh": "geometry", "Operator": "basis.operator", "SRPDE": "models", "STPDE": "models"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stpde' has no attribute {name!r}")
+    return getattr(import_module(f"stpde.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,5 @@
 # The defaults. Override them with --config key=value, or with --configfile mine.yaml.
-studies: null # a list; null is every study
+studies: null # a list; null is every study, and swiss
 methods: null # a list; null is every method
 replicates: null # per study; null is the published count
 batch_size: 50 # replicates per job, which changes no result

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,17 +30,22 @@ class TensorSmooth(Method):
     roughness in time over the coefficients in space. So the scaling of the basis matters.
     """
 
-    _layout: tuple[Domain, bytes] | None = None
+    _layout: tuple[Domain, bytes, bool] | None = None
 
     @abstractmethod
-    def space_modes(self, domain: Domain, sites: Floats) -> SpaceModes:
-        """The spatial basis for these distinct sites."""
+    def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
+        """The spatial basis for these distinct sites. Without time it can afford to be larger."""
 
     def fit(self, sample: Sample) -> None:
         sites, site = distinct_sites(sample.X)
-        if self._layout != (sample.domain, sites.tobytes()):
-            self._space = self.space_modes(sample.domain, sites)
-            self._layout = (sample.domain, sites.tobytes())
+        layout = (sample.domain, sites.tobytes(), sample.has_time)
+        if self._layout != layout:
+            self._space, self._layout = (
+                self.space_modes(sample.domain, sites, sample.has_time),
+                layout,
+            )
+            # Every replicate asks for the same sites, and then for the same grid.
+            self._values = lru_cache(maxsize=2)(partial(_at_packed_points, self._space))
         self._time = mirror = None
         if sample.has_time:
             knots = time_knots(sample.X[:, 2])
@@ -71,4 +77,8 @@ class TensorSmooth(Method):
             time, covariates = np.ones((len(X), 1)), X[:, 2:]
         else:
             time, covariates = self._time(X[:, 2]), X[:, 3:]
-        return Design(self._space.values(sites), site, time, covariates, mirror)
+        return Design(self._values(sites.tobytes()), site, time, covariates, mirror)
+
+
+def _at_packed_points(modes: SpaceModes, points: bytes) -> Floats:
+    return modes.values(np.frombuffer(points).reshape(-1, 2))

@@ -1,13 +1,15 @@
 """Municipal waste per resident in the province of Venice, against tourist beds per resident."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 from pyproj import Transformer
 
-from simulations.figures import save
+from simulations.claims import verdict_row
+from simulations.figures.canvas import save
 from simulations.figures.venice import maps_by_year, town_curves
 from stpde import STPDE, InputError, Mesh
 from stpde.arrays import Floats
@@ -30,6 +32,7 @@ def analyse(observations: Path, boundary: Path, folder: Path) -> None:
         ),
     ]
     write_csv(pd.DataFrame(rows), folder / "beta.csv")
+    write_csv(pd.DataFrame(map(_claim, rows)), folder / "claims.csv")
     save(maps_by_year(model, data, shapely.transform(outline, to_utm_km)), folder / "maps.png")
     save(town_curves(model, data), folder / "towns.png")
 
@@ -71,7 +74,7 @@ def fit_2015(data: pd.DataFrame, outline: shapely.Polygon) -> STPDE:
     return model.fit(data[["lon", "lat", "year", "beds"]], data["waste"])
 
 
-def _beta_row(analysis: str, model: STPDE, published: float) -> dict[str, object]:
+def _beta_row(analysis: str, model: STPDE, published: float) -> dict[str, Any]:
     lower, upper = model.beta_interval()[0]
     return {
         "analysis": analysis,
@@ -86,3 +89,12 @@ def _beta_row(analysis: str, model: STPDE, published: float) -> dict[str, object
         "edf": model.edf_,
         "sigma": np.sqrt(model.sigma2_),
     }
+
+
+def _claim(row: dict[str, Any]) -> dict[str, str]:
+    return verdict_row(
+        "venice",
+        f"beta is about {row['published']} ({row['analysis']})",
+        abs(row["beta"] - row["published"]) < row["se"],
+        f"beta = {row['beta']:.2f}, standard error {row['se']:.2f}",
+    )

@@ -15,6 +15,19 @@ def uniform_sites(domain: Domain, count: int, rng: np.random.Generator) -> Float
     return np.array(list(islice(_uniform(domain, rng), count)))
 
 
+def spaced_sites(
+    domain: Domain, count: int, least_distance: float, rng: np.random.Generator
+) -> Floats:
+    """Uniform points, each rejected if it is too close to an earlier one."""
+    sites = np.empty((0, 2))
+    for point in islice(_uniform(domain, rng), 1000 * count):
+        if (np.hypot(*(sites - point).T) >= least_distance).all():
+            sites = np.vstack([sites, point])
+        if len(sites) == count:
+            return sites
+    raise ValueError(f"The domain has no room for {count} sites {least_distance} apart.")
+
+
 def square_centres(domain: Domain, count: int, side: float, rng: np.random.Generator) -> Floats:
     """The centres of independent squares, uniform among those wholly inside the domain."""
     fitting = (

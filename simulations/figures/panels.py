@@ -1,57 +1,104 @@
-"""The truth, the data and every estimate, side by side."""
+"""The truth, the data and every estimate of one replicate, side by side."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from simulations.figures.canvas import map_axes
+from simulations.figures.canvas import draw_ellipse, map_axes
 from simulations.study import GRID_STEP, Replicate, Study
 from stpde.arrays import Floats
+from stpde.geometry.ellipse import Ellipse
 
 N_TIMES_SHOWN = 5
+WIDTH = 13  # inches, as are the margins below
 
 
-def fields_panel(study: Study, replicate: Replicate, estimates: dict[str, Floats]) -> Figure:
-    """A row for the truth, the data and each method; a column for each of some sampling times."""
-    sample, truth = replicate.sample, replicate.truth
-    sampled = np.unique(sample.X[:, 2])
-    times = sampled[np.linspace(0, len(sampled) - 1, N_TIMES_SHOWN).round().astype(int)]
-    limit = np.abs(truth).max()
-    colours = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
-    data = sample.y - replicate.parameters.get("beta", 0) * sample.covariates.sum(axis=1)
-
-    figure = Figure(figsize=(13, 0.7 + 1.05 * (len(estimates) + 2)), layout="constrained")
-    rows = figure.subplots(len(estimates) + 2, len(times))
-    for axes in rows.flat:
-        map_axes(axes, study.domain)
-    labels = ["truth", "data − βw" if sample.covariates.size else "data"]
-    labels += [_label(name, field, truth) for name, field in estimates.items()]
-    for axes, label in zip(rows[:, 0], labels, strict=True):
-        axes.set_ylabel(label, rotation=0, ha="right", va="center")
-
-    for (of_truth, of_data, *of_methods), time in zip(rows.T, times, strict=True):
-        of_truth.set_title(f"t = {time:.2f}", fontsize=10)
-        now = sample.X[:, 2] == time
-        dots = colours.to_rgba(data[now])
-        of_data.scatter(*sample.X[now, :2].T, c=dots, s=14, edgecolors="0.4", linewidths=0.2)
-        now = np.isclose(study.grid[:, 2], time)
-        for axes, field in zip([of_truth, *of_methods], [truth, *estimates.values()], strict=True):
-            _draw_field(axes, study.grid[now, :2], field[now], colours)
-    figure.colorbar(colours, ax=rows, shrink=0.6, aspect=30, pad=0.01, extend="both")
-    figure.suptitle(f"{study.name}: {study.description} (replicate {replicate.number})")
+def fields_panel(
+    study: Study, replicate: Replicate, estimates: dict[str, Floats], scores: pd.DataFrame
+) -> Figure:
+    """`estimates` has each method's field on the grid, and `scores` the study's rows."""
+    painter = Painter(study, replicate, estimates)
+    first = scores[scores["replicate"] == replicate.number].set_index("method")
+    figure = painter.over_time() if study.has_time else painter.with_ellipses(first)
+    bar = figure.add_axes((0.945, 0.25, 0.012, 0.5))
+    figure.colorbar(painter.colours, cax=bar, extend="both")
+    title = f"{study.name}: {study.description} (replicate {replicate.number})"
+    figure.suptitle(title, y=1 - 0.1 / figure.get_figheight())
     return figure
 
 
-def _label(method: str, field: Floats, truth: Floats) -> str:
-    rmse = np.sqrt(np.mean((field - truth) ** 2))
-    return f"{method}\n" + ("no estimate" if np.isnan(rmse) else f"RMSE {rmse:.3f}")
+class Painter:
+    """Draws fields and data on one scale of colours."""
 
+    def __init__(self, study: Study, replicate: Replicate, estimates: dict[str, Floats]) -> None:
+        self._study, self._replicate, self._estimates = study, replicate, estimates
+        sample, limit = replicate.sample, np.abs(replicate.truth).max()
+        self.colours = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
+        self._data = sample.y - replicate.parameters.get("beta", 0) * sample.covariates.sum(axis=1)
+        self._fields = [replicate.truth, None, *estimates.values()]
+        self._labels = ["truth", "data − βw" if sample.covariates.size else "data"]
+        for method, field in estimates.items():
+            rmse = np.sqrt(np.mean((field - replicate.truth) ** 2))
+            self._labels.append(
+                method + ("\nno estimate" if np.isnan(rmse) else f"\nRMSE {rmse:.3f}")
+            )
 
-def _draw_field(axes: Axes, points: Floats, values: Floats, colours: ScalarMappable) -> None:
-    column, row = np.round((points - points.min(axis=0)) / GRID_STEP).astype(int).T
-    image = np.full((row.max() + 1, column.max() + 1), np.nan)
-    image[row, column] = values
-    x, y = (points[:, i].min() + GRID_STEP * np.arange(n) for i, n in enumerate(image.shape[::-1]))
-    axes.pcolormesh(x, y, image, cmap=colours.cmap).set_norm(colours.norm)
+    def over_time(self) -> Figure:
+        """A row for each field, and a column for each of some sampling times."""
+        sampled = np.unique(self._replicate.sample.X[:, 2])
+        times = sampled[np.linspace(0, len(sampled) - 1, N_TIMES_SHOWN).round().astype(int)]
+        figure, grid = self._grid(len(times) * len(self._fields), len(times), left=1.4, gap=0.05)
+        for i, axes in enumerate(grid):
+            row, column = divmod(i, len(times))
+            self._draw(axes, self._fields[row], times[column])
+            if row == 0:
+                axes.set_title(f"t = {times[column]:.2f}", fontsize=10)
+            if column == 0:
+                axes.set_ylabel(self._labels[row], rotation=0, ha="right", va="center")
+        return figure
+
+    def with_ellipses(self, scores: pd.DataFrame) -> Figure:
+        """A map for each field, with its true or estimated anisotropy if it has one."""
+        low, high = np.reshape(self._study.domain.bounds, (2, 2))
+        width, height = high - low
+        figure, grid = self._grid(len(self._fields), 4 if width > 1.5 * height else 6, 0.1, 0.45)
+        known = [self._replicate.parameters, {}, *(scores.loc[name] for name in self._estimates)]
+        for axes, field, label, values in zip(grid, self._fields, self._labels, known, strict=True):
+            self._draw(axes, field, None)
+            axes.set_title(label, fontsize=9, pad=2)
+            shape = Ellipse(*(values.get(name, np.nan) for name in Ellipse._fields))
+            if np.isfinite(shape).all():
+                draw_ellipse(axes, (low + high) / 2, 0.4 * width, shape, "black")
+        return figure
+
+    def _grid(self, count: int, columns: int, left: float, gap: float) -> tuple[Figure, list[Axes]]:
+        # Placed by hand: automatic layout of so many maps takes longer than fitting them.
+        low, high = np.reshape(self._study.domain.bounds, (2, 2))
+        width = (WIDTH - left - 0.9) / columns
+        height = width * (high - low)[1] / (high - low)[0]
+        total = 0.7 + -(-count // columns) * (height + gap)
+        figure, grid = Figure(figsize=(WIDTH, total)), []
+        for row, column in (divmod(i, columns) for i in range(count)):
+            x, y = left + column * width, total - 0.6 - (row + 1) * (height + gap)
+            grid.append(figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total)))
+        return figure, grid
+
+    def _draw(self, axes: Axes, field: Floats | None, time: float | None) -> None:
+        """A field on the grid, or else the data, at one time if there is time."""
+        points = self._replicate.sample.X if field is None else self._study.grid
+        now = slice(None) if time is None else np.isclose(points[:, 2], time)
+        x, y = points[now, :2].T
+        if field is None:
+            dots = self.colours.to_rgba(self._data[now])
+            axes.scatter(x, y, c=dots, s=14, edgecolors="0.4", linewidths=0.2)
+        else:
+            column, row = np.round(np.array([x - x.min(), y - y.min()]) / GRID_STEP).astype(int)
+            image = np.full((row.max() + 1, column.max() + 1), np.nan)
+            image[row, column] = field[now]
+            half = GRID_STEP / 2
+            extent = (x.min() - half, x.max() + half, y.min() - half, y.max() + half)
+            axes.imshow(self.colours.to_rgba(image), origin="lower", extent=extent)
+        map_axes(axes, self._study.domain)

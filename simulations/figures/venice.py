@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from simulations.figures.canvas import map_axes
+from simulations.figures.canvas import map_axes, panels
 from simulations.study import at_times
 from stpde import STPDE
 from stpde.geometry.polygons import Domain
@@ -21,14 +20,14 @@ def maps_by_year(model: STPDE, data: pd.DataFrame, outline: Domain) -> Figure:
     levels = np.linspace(fields.min(), fields.max(), 60)
     towns = data[["x", "y"]].drop_duplicates()
     triangulation = Triangulation(mesh.nodes[:, 0], mesh.nodes[:, 1], mesh.triangles)
-    figure, panels = _panels(len(years), 5, (2.7, 2.7))
-    for axes, year, field in zip(panels, years, fields, strict=True):
+    figure, grid = panels(len(years), 5, (2.7, 2.7))
+    for axes, year, field in zip(grid, years, fields, strict=True):
         filled = axes.tricontourf(triangulation, field, levels, cmap="YlOrRd")
         axes.scatter(towns["x"], towns["y"], s=2, color="0.2")
         map_axes(axes, outline)
         axes.set_title(f"{year:g}")
     ticks = MaxNLocator(8)
-    figure.colorbar(filled, ax=panels, shrink=0.5, label=UNITS, ticks=ticks)
+    figure.colorbar(filled, ax=grid, shrink=0.5, label=UNITS, ticks=ticks)
     figure.suptitle("Waste in the province of Venice, less the effect of tourist beds")
     return figure
 
@@ -36,8 +35,8 @@ def maps_by_year(model: STPDE, data: pd.DataFrame, outline: Domain) -> Figure:
 def town_curves(model: STPDE, data: pd.DataFrame) -> Figure:
     years = np.linspace(data["year"].min(), data["year"].max(), 85)
     towns = data.groupby("town")
-    figure, panels = _panels(len(towns), 7, (2.3, 1.7))
-    for axes, (town, rows) in zip(panels, towns, strict=True):
+    figure, grid = panels(len(towns), 7, (2.3, 1.7))
+    for axes, (town, rows) in zip(grid, towns, strict=True):
         points = at_times(rows[["x", "y"]].to_numpy()[:1], years)
         axes.fill_between(years, *model.field_interval(points).T, color="#9ecae1", linewidth=0)
         axes.plot(years, model.field(points), color="#08519c", linewidth=1.2)
@@ -51,9 +50,3 @@ def town_curves(model: STPDE, data: pd.DataFrame) -> Figure:
         "The field at each town with its 95% posterior band, and the data less the effect of beds"
     )
     return figure
-
-
-def _panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
-    rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

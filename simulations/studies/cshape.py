@@ -10,12 +10,10 @@ from shapely import Polygon
 from competitors import Sample
 from simulations.claims import Beats, BetaError, Claim, Matches
 from simulations.fields.horseshoe import horseshoe, nonseparable_field, separable_field
-from simulations.fields.matern import matern_field
+from simulations.fields.matern import MaternField
 from simulations.fields.sites import square_centres, square_means, uniform_sites
-from simulations.study import Replicate, Study, at_times, generator, space_grid
+from simulations.study import BETA, Replicate, Study, at_times, generator, space_grid
 from stpde.arrays import Floats
-
-BETA = 1.0
 
 RandomValues = Callable[[Floats, np.random.Generator], Floats]
 
@@ -25,7 +23,7 @@ def independent(points: Floats, rng: np.random.Generator) -> Floats:
 
 
 def correlated(points: Floats, rng: np.random.Generator) -> Floats:
-    return matern_field(points * [40, 40, 80], 1, rng)
+    return MaternField(1, [1 / 40, 1 / 40, 1 / 80], rng)(points)
 
 
 def wave(points: Floats, rng: np.random.Generator) -> Floats:

@@ -5,10 +5,11 @@ from functools import lru_cache
 import numpy as np
 import skfem
 from scipy import linalg, sparse
-from skfem.models.poisson import laplace, mass
+from skfem.models.poisson import mass
 
 from stpde.arrays import Floats
 from stpde.basis.modes import Modes, eigenmodes, with_exact_null_space
+from stpde.basis.operator import Operator
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 
@@ -20,9 +21,16 @@ def mass_matrix(mesh: Mesh) -> sparse.csr_array:
     return sparse.csr_array(mass.assemble(_elements(mesh)))
 
 
-def stiffness_matrix(mesh: Mesh) -> sparse.csr_array:
-    """R1 = ∫∇ψ·∇ψ', the weak form of −Δ with no flux across the boundary."""
-    return sparse.csr_array(laplace.assemble(_elements(mesh)))
+def stiffness_matrix(mesh: Mesh, diffusion: Floats | None = None) -> sparse.csr_array:
+    """R1 = ∫∇ψ'K∇ψ, the weak form of −∇·K∇ with no flux across the boundary. K defaults to I."""
+    k = np.eye(2) if diffusion is None else diffusion
+    form = skfem.BilinearForm(lambda u, v, _: np.einsum("i...,ij,j...", v.grad, k, u.grad))
+    return sparse.csr_array(form.assemble(_elements(mesh)))
+
+
+def piece_indicators(mesh: Mesh) -> Floats:
+    """A column for each connected piece, one at its nodes: the functions that R1 ignores."""
+    return np.eye(mesh.pieces.max() + 1)[mesh.pieces]
 
 
 def element_values(mesh: Mesh, points: Floats) -> sparse.csr_array:
@@ -34,15 +42,15 @@ def element_values(mesh: Mesh, points: Floats) -> sparse.csr_array:
 
 
 @lru_cache(maxsize=2)  # replicates and cross-validation folds share a mesh
-def space_modes(mesh: Mesh, identity: bool = False) -> Modes:
+def space_modes(mesh: Mesh, operator: Operator, identity: bool) -> Modes:
     """The modes of P_S = R1' R0⁻¹ R1, against R0 or else against the identity."""
     if len(mesh.nodes) > MAX_NODES:
         raise InputError(
             f"The mesh has {len(mesh.nodes):,} nodes, and the limit is {MAX_NODES:,}. "
             "Raise max_area, or simplify the outline."
         )
-    r0, r1 = mass_matrix(mesh).toarray(), stiffness_matrix(mesh).toarray()
-    constants = np.eye(mesh.pieces.max() + 1)[mesh.pieces]
+    r0, r1 = mass_matrix(mesh).toarray(), stiffness_matrix(mesh, operator.diffusion).toarray()
+    constants = piece_indicators(mesh)
     if identity:
         root = linalg.solve_triangular(linalg.cholesky(r0, lower=True), r1, lower=True)
         return eigenmodes(root, np.eye(len(r0)), constants)

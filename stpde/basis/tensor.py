@@ -5,6 +5,7 @@ import numpy as np
 from stpde.arrays import Floats, Mask, chunks, distinct_sites
 from stpde.basis.elements import element_values, space_modes
 from stpde.basis.modes import Modes
+from stpde.basis.operator import Operator
 from stpde.basis.splines import CubicSplines
 from stpde.geometry import Mesh
 
@@ -15,12 +16,13 @@ class FieldBasis:
     def __init__(
         self,
         mesh: Mesh,
+        operator: Operator,
         splines: CubicSplines | None = None,
         identity: bool = False,
         quadrature: int = 4,
     ) -> None:
-        self.mesh, self.splines = mesh, splines
-        self.space = space_modes(mesh, identity)
+        self.mesh, self.operator, self.splines = mesh, operator, splines
+        self.space = space_modes(mesh, operator, identity)
         constant = Modes(np.ones((1, 1)), np.zeros(1))
         self.time = constant if splines is None else splines.modes(quadrature, identity)
 

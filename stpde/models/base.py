@@ -11,10 +11,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats, distinct_sites
+from stpde.basis.operator import Operator
 from stpde.basis.splines import CubicSplines
 from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError, SmoothingWarning
 from stpde.geometry import Mesh
+from stpde.geometry.ellipse import Ellipse
 from stpde.models import inputs
 from stpde.models.estimate import KINDS, Estimate
 from stpde.models.identifiability import require_identifiable, require_inside
@@ -42,6 +44,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
 
     mesh: Mesh | None
     criterion: str
+    operator: Operator | None
     _axes: ClassVar[tuple[str, ...]]
     _lambda_names: ClassVar[tuple[str, ...]]
 
@@ -64,7 +67,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         require_inside(mesh, splines, given)
         require_identifiable(mesh, splines, data)
         self._estimate = Estimate(
-            self._basis(mesh, splines), data, np.array(lambdas), self.criterion
+            self._basis(mesh, splines, data), data, np.array(lambdas), self.criterion
         )
         self._publish(inputs.column_names(X))
         return self
@@ -140,7 +143,9 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         """The time basis for these observations, if the model has time."""
 
     @abstractmethod
-    def _basis(self, mesh: Mesh, splines: CubicSplines | None) -> FieldBasis:
+    def _basis(
+        self, mesh: Mesh, splines: CubicSplines | None, data: inputs.Observations
+    ) -> FieldBasis:
         """The modes that diagonalise the model's penalty."""
 
     def _mesh(self, sites: Floats) -> Mesh:
@@ -153,13 +158,22 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
             )
         return self.mesh
 
+    def _operator(self) -> Operator:
+        if not isinstance(self.operator, Operator | None):
+            raise InputError(
+                f"operator must be an Operator or None, not {type(self.operator).__name__}. "
+                "Write Operator(diffusion=K)."
+            )
+        return self.operator or Operator()
+
     def _publish(self, names: list[str] | None) -> None:
         estimate, fit = self._estimate, self._estimate.fit
         self.mesh_ = estimate.basis.mesh
         self.beta_ = estimate.beta.copy()
         self.beta_se_ = np.sqrt(estimate.beta_covariance("sampling").diagonal())
         self.edf_, self.gcv_, self.sigma2_ = fit.edf, fit.gcv, fit.sigma2
-        self.diffusion_ = np.eye(2)
+        self.diffusion_ = estimate.basis.operator.diffusion
+        self.angle_, self.axis_ratio_ = Ellipse.of(self.diffusion_)
         self.n_features_in_ = len(self._axes) + len(self.beta_)
         if names is not None:
             self.feature_names_in_ = np.array(names, dtype=object)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
+from stpde.basis.operator import Operator
 from stpde.basis.splines import CubicSplines, default_knots
 from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError
@@ -26,6 +27,7 @@ class STPDE(PDERegression):
     mesh : the region. By default `Mesh.around` the sites, which ignores any boundary.
     lambda_s, lambda_t : λ_S and λ_T in the data's own units. Each left as None is chosen.
     criterion : "gcv" or "reml", by which they are chosen.
+    operator : an `Operator` with a known diffusion K, for ∇·K∇f in place of Δf.
     knots : distinct break points of the cubic splines, both ends included. By default every
         sampling time, or quantiles if there are over 100 or the sites do not share them.
     penalty : "mass" integrates each roughness over the other dimension, as above. "identity"
@@ -51,6 +53,7 @@ class STPDE(PDERegression):
         lambda_s: float | None = None,
         lambda_t: float | None = None,
         criterion: str = "gcv",
+        operator: Operator | None = None,
         knots: ArrayLike | None = None,
         penalty: str = "mass",
         time_quadrature: int = 4,
@@ -59,6 +62,7 @@ class STPDE(PDERegression):
         self.lambda_s = lambda_s
         self.lambda_t = lambda_t
         self.criterion = criterion
+        self.operator = operator
         self.knots = knots
         self.penalty = penalty
         self.time_quadrature = time_quadrature
@@ -72,7 +76,9 @@ class STPDE(PDERegression):
             return CubicSplines(default_knots(points[:, 2], n_sites))
         return CubicSplines(inputs.read_knots(self.knots, MAX_KNOTS))
 
-    def _basis(self, mesh: Mesh, splines: CubicSplines | None) -> FieldBasis:
+    def _basis(
+        self, mesh: Mesh, splines: CubicSplines | None, data: inputs.Observations
+    ) -> FieldBasis:
         inputs.require_choice(self.penalty, "penalty", ("mass", "identity"))
         points = self.time_quadrature
         fewest = 4 if splines and len(splines.knots) == 2 else 3  # or K0 would be singular
@@ -80,4 +86,4 @@ class STPDE(PDERegression):
             raise InputError(
                 f"time_quadrature must be a whole number from {fewest} to 20, not {points!r}."
             )
-        return FieldBasis(mesh, splines, self.penalty == "identity", points)
+        return FieldBasis(mesh, self._operator(), splines, self.penalty == "identity", points)

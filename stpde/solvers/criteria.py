@@ -9,6 +9,10 @@ from stpde.solvers.coefficient_side import CoefficientSide
 from stpde.solvers.observation_side import ObservationSide
 
 CRITERIA = ("gcv", "reml")
+# Near interpolation GCV rests on the closest pair or two of observations, and is often low by
+# chance. So scans skip fits that leave less than this share of the degrees of freedom to the
+# residuals, and a search gets there only downhill.
+LEAST_RESIDUAL_SHARE = 0.2
 
 System = CoefficientSide | ObservationSide
 

@@ -8,7 +8,7 @@ import numpy as np
 from stpde.arrays import Floats, Indices
 from stpde.errors import InputError
 from stpde.solvers.coefficient_side import CoefficientSide
-from stpde.solvers.criteria import Fit, System
+from stpde.solvers.criteria import LEAST_RESIDUAL_SHARE, Fit, System
 from stpde.solvers.descent import Descent
 from stpde.solvers.design import Design
 from stpde.solvers.observation_side import ObservationSide
@@ -82,9 +82,7 @@ def penalised_fit(
                 return None
             return fit if np.isfinite(fit.score) and fit.factor.residual_df > least_df else None
 
-        # Near interpolation GCV rests on the closest pair or two of observations, and is often
-        # low by chance. So scans keep away from there, and the search gets there only downhill.
-        cautious = partial(attempt, least_df=(len(y) - n_unpenalised) / 5)
+        cautious = partial(attempt, least_df=LEAST_RESIDUAL_SHARE * (len(y) - n_unpenalised))
         while True:
             fit = search.minimise(attempt, TOLERANCE)
             ends = _ends(fit, terms, search.place)

@@ -26,7 +26,7 @@ def rows_when_the_second_replicate(misbehaves):
         def predict(self, X):
             return misbehaves(X) if self.second else 5 * X[:, 3]
 
-    rows = score_batch(STUDY, Probe, replicates)[0]
+    rows = score_batch(STUDY.name, STUDY.grid, Probe, replicates)[0]
     assert np.isfinite(replicates[2].sample.X).all()
     return rows
 

@@ -18,7 +18,7 @@ DISC = shapely.Point(0, 0).buffer(1, quad_segs=32)
 
 def test_at_full_rank_tps_is_scipys_thin_plate_spline():
     X, y = in_space(40)
-    modes, new = ThinPlate().space_modes(ELL, X), in_space(20, seed=1)[0]
+    modes, new = ThinPlate().space_modes(ELL, X, False), in_space(20, seed=1)[0]
     basis = modes.values(X)
     ours = np.linalg.solve(basis.T @ basis + np.diag(1e-4 * modes.roughness[0]), basis.T @ y)
     # SciPy's kernel is r² log r, which is 8π times the Green's function.
@@ -31,7 +31,7 @@ def disc_fit(target, group):
     """The error and the two penalties of the best fit to a function by one part of the basis."""
     points = np.random.default_rng(0).uniform(-1, 1, (4000, 2))
     points = points[shapely.contains_xy(DISC, points)]
-    modes = SoapFilm().space_modes(DISC, points)
+    modes = SoapFilm().space_modes(DISC, points, True)
     basis = modes.values(points) * modes.groups[group]
     coefficients = np.linalg.lstsq(basis, target(*points.T))[0]
     return np.abs(basis @ coefficients - target(*points.T)).max(), modes.roughness @ coefficients**2

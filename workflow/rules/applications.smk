@@ -1,3 +1,18 @@
+rule swiss:
+    input:
+        plan.swiss_data,
+    output:
+        plan.swiss_outputs,
+    log:
+        "results/logs/swiss.log",
+    params:
+        code=plan.application_code,
+        methods=list(map(plan.address, plan.methods("swiss"))),
+        method_code=list(map(plan.method_code, plan.methods("swiss"))),
+    shell:
+        "{JOB:q} swiss {input:q} results/swiss {params.methods:q} > {log:q} 2>&1"
+
+
 rule venice:
     input:
         plan.venice_inputs,

@@ -8,7 +8,7 @@ rule fit:
         "results/logs/fit/{study}.{method}.{batch}.log",
     params:
         code=lambda wildcards: plan.method_code(wildcards.method),
-        plugin=lambda wildcards: plan.plugin_of(wildcards.method),
+        method=lambda wildcards: plan.address(wildcards.method),
     shell:
-        "{JOB:q} fit {wildcards.study} {wildcards.method} {input:q} {output.scores:q}"
-        " {output.field:q} {params.plugin:q} > {log:q} 2>&1"
+        "{JOB:q} fit {wildcards.study} {params.method:q} {input:q} {output.scores:q}"
+        " {output.field:q} > {log:q} 2>&1"

@@ -1,6 +1,7 @@
 rule tables:
     input:
         plan.score_files,
+        plan.application_claims,
     output:
         plan.tables,
     log:
@@ -26,3 +27,16 @@ rule figures:
     shell:
         "{JOB:q} figures {wildcards.study} results/{wildcards.study} {input.scores:q}"
         " {input.samples:q} {input.fields:q} 2> {log:q}"
+
+
+rule angles:
+    input:
+        "results/scores.csv",
+    output:
+        "results/{study}/angles.png",
+    log:
+        "results/logs/angles/{study}.log",
+    params:
+        code=plan.summary_code,
+    shell:
+        "{JOB:q} angles {wildcards.study} {input:q} {output:q} 2> {log:q}"

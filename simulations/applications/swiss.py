@@ -1,0 +1,82 @@
+"""Swiss rainfall on 8 May 1986: its anisotropy, the effect of elevation, and the SIC97 contest."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.special import ndtr
+
+from competitors import Method, Sample
+from simulations.claims import LEVEL, verdict_row
+from simulations.figures.canvas import save
+from simulations.figures.swiss import rainfall_map
+from simulations.scoring import COLUMNS, score_batch
+from simulations.study import Replicate
+from stpde import SRPDE
+from stpde.io.tables import write_csv
+
+
+def analyse(observations: Path, methods: Iterable[type[Method]], folder: Path) -> None:
+    """The thesis's analysis of all 467 stations, and then the contest for the given methods."""
+    data = pd.read_csv(observations)
+    data[["x", "y", "elevation"]] /= 1000
+    data["rainfall"] /= 10  # so kilometres and millimetres
+    models = {
+        method: _model(method).fit(data[["x", "y"]], data["rainfall"])
+        for method in ["cascade", "reml"]
+    }
+    table = pd.DataFrame([_describe(method, model, data) for method, model in models.items()])
+    write_csv(table, folder / "anisotropy.csv")
+    write_csv(_claims(table.iloc[0]), folder / "claims.csv")
+    write_csv(contest(data, methods), folder / "contest.csv")
+    save(rainfall_map(models["cascade"], data), folder / "map.png")
+
+
+def contest(data: pd.DataFrame, methods: Iterable[type[Method]]) -> pd.DataFrame:
+    """Each method's RMSE at the 367 stations, from the other 100, in tenths of a millimetre."""
+    sites, tenths = data[["x", "y"]].to_numpy(), 10 * data["rainfall"].to_numpy()
+    given = (data["split"] == "fit").to_numpy()
+    frame = shapely.multipoints(sites).convex_hull.buffer(15, quad_segs=4)
+    sample = Sample(sites[given], tenths[given], frame, has_time=False, has_boundary=False)
+    replicate = Replicate(0, sample, tenths[~given], {})
+    rows = [score_batch("swiss", sites[~given], method, [replicate])[0] for method in methods]
+    return pd.concat(rows).sort_values("rmse") if rows else pd.DataFrame(columns=COLUMNS)
+
+
+def _model(method: str) -> SRPDE:
+    return SRPDE(anisotropy=method, criterion="reml" if method == "reml" else "gcv")
+
+
+def _describe(method: str, model: SRPDE, data: pd.DataFrame) -> dict[str, object]:
+    """The fit without elevation, and a Wald test of elevation in a fit with it."""
+    fuller = _model(method).fit(data[["x", "y", "elevation"]], data["rainfall"])
+    beta, se = fuller.beta_[0], fuller.beta_se_[0]
+    return {
+        "method": method,
+        "degrees_north_of_east": np.degrees(model.angle_),
+        "axis_ratio": model.axis_ratio_,
+        "edf": model.edf_,
+        "elevation_mm_per_km": beta,
+        "elevation_se": se,
+        "elevation_p_value": 2 * ndtr(-abs(beta / se)),
+    }
+
+
+def _claims(cascade: pd.Series) -> pd.DataFrame:
+    degrees, p_value = cascade["degrees_north_of_east"], cascade["elevation_p_value"]
+    direction = verdict_row(
+        "swiss",
+        "the anisotropy runs from north-east to south-west",
+        abs(degrees - 45) < 22.5,
+        f"{degrees:.0f} degrees north of east, with an axis ratio of {cascade['axis_ratio']:.1f}",
+    )
+    elevation = verdict_row(
+        "swiss",
+        "elevation is not significant",
+        p_value >= LEVEL,
+        f"effect {cascade['elevation_mm_per_km']:.2f} mm per km, standard error "
+        f"{cascade['elevation_se']:.2f}; Wald p = {p_value:.2g}",
+    )
+    return pd.DataFrame([direction, elevation])

@@ -1,0 +1,28 @@
+"""Estimated against true angles of anisotropy."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simulations.figures.canvas import panels
+from simulations.study import Study
+from simulations.tables import angle_accuracy
+
+
+def angle_scatter(study: Study, scores: pd.DataFrame) -> Figure:
+    """A panel for each method that reports an angle."""
+    accuracy = angle_accuracy(scores)
+    figure, grid = panels(len(accuracy), 3, (3.2, 3.3))
+    for axes, row in zip(grid, accuracy.itertuples(), strict=True):
+        fits = scores[scores["method"] == row.method]
+        # 0° and 180° are one direction, so the corners are right too.
+        for shift in [-180, 0, 180]:
+            axes.axline((0, shift), slope=1, color="0.7", linewidth=0.8, zorder=0)
+        axes.scatter(np.degrees(fits["true_angle"]), np.degrees(fits["angle"]), s=8, alpha=0.7)
+        ticks, limits = range(0, 181, 45), (-8, 188)
+        axes.set(xticks=ticks, yticks=ticks, xlim=limits, ylim=limits, aspect="equal")
+        axes.set_title(f"{row.method}\nmedian error {row.median_error_degrees:.1f}°", fontsize=10)
+    figure.supxlabel("true angle (degrees)" if grid else "No method gave an angle.", fontsize=10)
+    figure.supylabel("estimated angle (degrees)", fontsize=10)
+    figure.suptitle(f"{study.name}: {study.description}")
+    return figure

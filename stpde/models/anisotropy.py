@@ -1,0 +1,67 @@
+"""Estimating a constant diffusion matrix K of determinant one."""
+
+import warnings
+from collections.abc import Callable
+from operator import methodcaller
+
+import numpy as np
+
+from stpde.arrays import Floats
+from stpde.errors import InputError, SmoothingWarning
+from stpde.geometry import Mesh
+from stpde.geometry.ellipse import unit_matrix
+from stpde.models.inputs import Observations
+from stpde.solvers.descent import Descent
+from stpde.solvers.diffusion import DiffusionProblem, Score, Trial
+from stpde.solvers.search import TOLERANCE
+from stpde.solvers.threads import one_blas_thread
+
+RHOS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
+# The thesis's ρ depends on the unit of length. We take the unit that gives the domain the area
+# of its 10 × 10 square, so that the user's own unit does not matter.
+THESIS_AREA = 100
+MOST_AXIS_RATIO = 30
+MAX_NODES = 3_000
+
+
+@one_blas_thread()
+def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: float) -> Floats:
+    """K by "cascade" or "reml". A `lambda_s` of NaN is chosen anew for each K."""
+    if len(mesh.nodes) > MAX_NODES:
+        raise InputError(
+            f"The mesh has {len(mesh.nodes):,} nodes, and the limit for estimating anisotropy is "
+            f"{MAX_NODES:,}. Estimate it on a coarser mesh, and pass it as Operator(diffusion=K)."
+        )
+    problem = DiffusionProblem(mesh, data.points, data.covariates, data.y, data.weights)
+    if not problem.is_informative:
+        return np.eye(2)
+
+    def log_lambda(trial: Trial, criterion: str) -> float:
+        return trial.spectrum.best_log_lambda(criterion) if np.isnan(lambda_s) else np.log(lambda_s)
+
+    bound = np.full(2, np.log(MOST_AXIS_RATIO))
+    search: Descent[Score] = Descent(-bound, bound)
+
+    def minimise(score: Callable[[Trial], Score]) -> Floats:
+        """The best shape, starting from the last one found, and at first from a circle."""
+        search.minimise(lambda shape: score(Trial(problem, shape)), 10 * TOLERANCE)
+        return search.x
+
+    def gcv(shape: Floats) -> float:
+        trial = Trial(problem, shape)
+        return float(trial.spectrum.score(log_lambda(trial, "gcv"), "gcv"))
+
+    if method == "reml":
+        shape = minimise(lambda trial: trial.reml(log_lambda(trial, "reml")))
+    else:
+        lambdas = data.weights.sum() * RHOS / (1 - RHOS) * mesh.areas.sum() / THESIS_AREA**2
+        shape = min((minimise(methodcaller("rss", value)) for value in lambdas), key=gcv)
+
+    if (np.abs(shape) >= bound).any():
+        warnings.warn(
+            f"The anisotropy lies at the end of the search, an axis ratio of {MOST_AXIS_RATIO} or "
+            "more: the data hardly vary along one direction, or say nothing about it.",
+            SmoothingWarning,
+            stacklevel=5,
+        )
+    return unit_matrix(shape)
