@@ -71,7 +71,7 @@ def median_rmses(method: str, study: Study, n_replicates: int) -> tuple[float, f
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=["cshape", "cshape_long", "cshape_areal"])
-    parser.add_argument("--replicates", type=int, default=10)
+    parser.add_argument("--replicates", type=int, default=5)
     arguments = parser.parse_args()
     print("| study | method | ours | R | ratio |\n| --- | --- | --- | --- | --- |")
     for study in arguments.studies:

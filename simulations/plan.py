@@ -10,7 +10,7 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from competitors import find_methods
+from competitors import Method, find_methods
 from simulations.config import check_config
 from simulations.studies import STUDIES
 from stpde import InputError
@@ -119,7 +119,8 @@ class Plan:
         return _fingerprint("simulations/study.py", "simulations/studies", "simulations/fields")
 
     def method_code(self, method: str) -> str:
-        return self._shared_fit_code + hashlib.sha256(self._source(method).read_bytes()).hexdigest()
+        family = [base for base in self._classes[method].__mro__ if issubclass(base, Method)]
+        return self._shared_fit_code + _fingerprint(*map(inspect.getfile, family))
 
     @cached_property
     def summary_code(self) -> str:
@@ -131,9 +132,7 @@ class Plan:
 
     @cached_property
     def _shared_fit_code(self) -> str:
-        return _fingerprint(
-            "stpde", "competitors/parts", "competitors/method.py", "simulations/scoring.py"
-        )
+        return _fingerprint("stpde", "competitors/parts", "simulations/scoring.py")
 
     def _source(self, method: str) -> Path:
         return Path(inspect.getfile(self._classes[method]))

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,8 @@ def _score(
         raise ValueError(f"predict gave shape {field.shape} for {len(grid)} rows")
     if not np.isfinite(field).all():
         raise ValueError(f"predict gave NaN or infinity at {np.sum(~np.isfinite(field))} points")
-    estimates = {str(name): float(value) for name, value in method.estimates().items()}
+    estimates = method.estimates()
+    if not all(isinstance(value, Real) for value in estimates.values()):
+        raise TypeError(f"estimates() must give real numbers, not {estimates}")
     rmse = np.sqrt(np.mean((field - replicate.truth) ** 2))
     return estimates | times | {"status": "ok", "reason": "", "rmse": rmse}, field

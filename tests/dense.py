@@ -6,11 +6,11 @@ from scipy.interpolate import BSpline
 
 def element_matrices(mesh, diffusion=((1, 0), (0, 1))):
     r0, r1 = np.zeros((2, len(mesh.nodes), len(mesh.nodes)))
-    for triangle in mesh.triangles:
-        affine = np.column_stack([np.ones(3), mesh.nodes[triangle]])
-        area, gradients = abs(np.linalg.det(affine)) / 2, np.linalg.inv(affine)[1:]
-        r0[np.ix_(triangle, triangle)] += area * (np.ones((3, 3)) + np.eye(3)) / 12
-        r1[np.ix_(triangle, triangle)] += area * gradients.T @ diffusion @ gradients
+    affine = np.concatenate([np.ones((len(mesh.triangles), 3, 1)), mesh.nodes[mesh.triangles]], 2)
+    areas, gradients = abs(np.linalg.det(affine))[:, None, None] / 2, np.linalg.inv(affine)[:, 1:]
+    cells = mesh.triangles[:, :, None], mesh.triangles[:, None]
+    np.add.at(r0, cells, areas * (np.ones((3, 3)) + np.eye(3)) / 12)
+    np.add.at(r1, cells, areas * gradients.mT @ diffusion @ gradients)
     return r0, r1
 
 
@@ -51,6 +51,12 @@ class Dense:
         if self.spline is None:
             return psi
         return np.array([np.kron(a, b) for a, b in zip(psi, self.spline(X[:, 2]), strict=True)])
+
+    def with_diffusion(self, diffusion):
+        """The same spatial problem under another K."""
+        r0, r1 = element_matrices(self.mesh, diffusion)
+        self.penalties = [r1.T @ np.linalg.solve(r0, r1)]
+        return self
 
     def fit(self, *lambdas):
         B, W, z, n = self.B, self.W, self.z, len(self.z)

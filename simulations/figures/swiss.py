@@ -20,7 +20,7 @@ def rainfall_map(model: SRPDE, data: pd.DataFrame) -> Figure:
     points = np.column_stack([x.ravel(), y.ravel()])
     field = np.where(KDTree(sites).query(points)[0] < REACH_KM, model.field(points), np.nan)
 
-    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    figure = Figure(figsize=(13, 5), layout="compressed")
     gauges, estimate = figure.subplots(1, 2, sharex=True, sharey=True)
     norm = Normalize(0, data["rainfall"].max())
     gauges.scatter(

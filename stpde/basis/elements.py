@@ -54,8 +54,13 @@ def space_modes(mesh: Mesh, operator: Operator, identity: bool) -> Modes:
     if identity:
         root = linalg.solve_triangular(linalg.cholesky(r0, lower=True), r1, lower=True)
         return eigenmodes(root, np.eye(len(r0)), constants)
-    values, vectors = linalg.eigh(r1, r0)
-    return with_exact_null_space(Modes(vectors, values**2), r0, constants)
+    # Solved for 1 / (μ + shift), where R1 v = μ R0 v. In μ itself, one tiny triangle would give an
+    # eigenvalue so large that rounding swamps the smooth modes.
+    shift = 1 / mesh.areas.sum()
+    inverses, vectors = linalg.eigh(r0, r1 + shift * r0)
+    inverses = inverses[::-1].clip(min=1e-15 / shift)
+    modes = Modes(vectors[:, ::-1] / np.sqrt(inverses), (1 / inverses - shift) ** 2)
+    return with_exact_null_space(modes, r0, constants)
 
 
 def _elements(mesh: Mesh) -> skfem.Basis:

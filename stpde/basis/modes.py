@@ -36,7 +36,7 @@ def with_exact_null_space(modes: Modes, mass: Floats, unpenalised: Floats) -> Mo
     """Replace the computed null space, which is off by rounding, with the known one."""
     nullity = unpenalised.shape[1]
     scale = np.linalg.cholesky(unpenalised.T @ mass @ unpenalised)
-    null = np.linalg.solve(scale, unpenalised.T).T
+    null = linalg.solve_triangular(scale, unpenalised.T, lower=True).T
     rest = modes.vectors[:, nullity:]
     rest = rest - null @ (null.T @ mass @ rest)
     return Modes(np.hstack([null, rest]), np.r_[np.zeros(nullity), modes.roughness[nullity:]])

@@ -55,16 +55,28 @@ class CubicSplines:
         return np.sqrt(half * weights).reshape(-1, 1) * self._spline()(times, derivative)
 
 
+def distinct_times(times: Floats) -> Floats:
+    """The times in order, from the first to the last, without those that differ by rounding."""
+    distinct = np.unique(times)
+    distinct = distinct[np.r_[True, np.diff(distinct) > TOLERANCE * np.ptp(distinct)]]
+    distinct[-1] = times.max()
+    return distinct
+
+
 def default_knots(times: Floats, n_sites: int) -> Floats:
     """A knot at every sampling time, as in the papers, where sites share up to 100 times.
 
     Otherwise knots lie at quantiles, about as many as a site has observations.
     """
-    distinct = np.unique(times)
-    distinct = distinct[np.r_[True, np.diff(distinct) > TOLERANCE * np.ptp(distinct)]]
-    distinct[-1] = times.max()
-    if len(distinct) <= min(len(times) / 2, MOST_DEFAULT_KNOTS):
+    distinct = distinct_times(times)
+    shared = len(distinct) <= len(times) / 2
+    if shared and len(distinct) <= MOST_DEFAULT_KNOTS:
         return distinct
     wanted = max(len(times) / n_sites, np.cbrt(len(times)), 8)
     count = min(round(wanted), len(distinct), MOST_DEFAULT_KNOTS)
-    return np.quantile(distinct, np.linspace(0, 1, count))
+    knots = np.quantile(distinct, np.linspace(0, 1, count))
+    if shared:
+        return knots
+    # A new row from the same period, as in cross-validation, may fall just beyond these.
+    margin = np.ptp(knots) * np.clip(10 / len(distinct), 0.02, 0.25)
+    return np.r_[knots[0] - margin, knots, knots[-1] + margin]

@@ -48,7 +48,7 @@ class Mesh:
         """Mesh the surroundings of (x, y) points, for data with no meaningful boundary.
 
         `max_area` holds over the points' convex hull. Beyond it lies a coarser margin of 40%
-        of their extent.
+        of their extent. By default the mesh is also finer where points cluster.
         """
         return cls(*triangulate_around(_finite_points(points, "points"), max_area))
 

@@ -47,13 +47,29 @@ def triangulate_around(points: Floats, max_area: float | None) -> tuple[Floats, 
     centre, width = _frame(points)
     if width == 0:
         raise InputError("Found 1 distinct site; a mesh around the sites needs at least 2.")
-    hull = shapely.multipoints(_snap((points - centre) / width)).convex_hull
+    sites = np.unique(_snap((points - centre) / width), axis=0)
+    hull = shapely.multipoints(sites).convex_hull
     core, whole = (hull.buffer(gap, quad_segs=2).simplify(gap / 5) for gap in (0.06, 0.4))
     area = _checked_area(max_area, core.area * width**2) / width**2
     rings = outline(shapely.set_precision(whole - core, PRECISION))
     fine = np.array([[*core.centroid.coords[0], 0, area]])
-    nodes, triangles = _refine(Outline(rings.vertices, rings.segments, regions=fine), 12 * area)
+    extra = _cluster_nodes(sites, max(2, len(sites) // 100)) if max_area is None else []
+    vertices = np.vstack([rings.vertices, *extra])
+    nodes, triangles = _refine(Outline(vertices, rings.segments, regions=fine), 12 * area)
     return nodes * width + centre, triangles
+
+
+def _cluster_nodes(sites: Floats, most: int, side: float = 2.0**-5) -> list[Floats]:
+    """Nodes that resolve clusters: the centre of each cell of a quadtree with too many sites.
+
+    Cells start at half the width of a default triangle, and are halved until they hold few enough.
+    """
+    cells, cell, counts = np.unique(sites // side, axis=0, return_inverse=True, return_counts=True)
+    crowded = counts > most
+    if side < 1e-5 or not crowded.any():
+        return []
+    centres = (cells[crowded] + 0.5) * side
+    return [centres, *_cluster_nodes(sites[crowded[cell]], most, side / 2)]
 
 
 def _frame(points: Floats) -> tuple[Floats, float]:

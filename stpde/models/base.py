@@ -1,6 +1,5 @@
 """What SR-PDE and ST-PDE share: fitting, prediction and intervals, in scikit-learn's manner."""
 
-import warnings
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Literal, Self, overload
 
@@ -14,23 +13,16 @@ from stpde.arrays import Floats, distinct_sites
 from stpde.basis.operator import Operator
 from stpde.basis.splines import CubicSplines
 from stpde.basis.tensor import FieldBasis
-from stpde.errors import InputError, SmoothingWarning
+from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
 from stpde.models import inputs
+from stpde.models.doubts import warn_if_doubtful
 from stpde.models.estimate import KINDS, Estimate
 from stpde.models.identifiability import require_identifiable, require_inside
 from stpde.solvers import CRITERIA, check_size
 
 MAX_COVARIANCE_CELLS = 100_000_000
-AT_THE_END = {
-    ("lambda_s", 1): "the data show no pattern in space, so the field is flat on each piece",
-    ("lambda_t", 1): "the data show no curvature in time, so the field is linear in time",
-    ("lambda_s", -1): "the fit is not smoothed in space. The data may have little noise, or "
-    "repeat each other, or vary on a finer scale than the mesh",
-    ("lambda_t", -1): "the fit is not smoothed in time. The data may have little noise, or "
-    "vary on a finer scale than the knots",
-}
 
 
 class PDERegression(RegressorMixin, BaseEstimator, ABC):
@@ -57,19 +49,19 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         for learnt in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, learnt)
         inputs.require_choice(self.criterion, "criterion", CRITERIA)
-        lambdas = [inputs.read_lambda(getattr(self, name), name) for name in self._lambda_names]
         given = inputs.read_observations(X, y, sample_weight, self._axes)
         data = given.with_weight()
+        lambdas = self._lambdas(data)
         sites, _ = distinct_sites(data.points)
         splines = self._splines(data.points, len(sites))
         mesh = self._mesh(sites)
         check_size(len(data.y), len(sites), len(mesh.nodes), len(splines) if splines else 1)
         require_inside(mesh, splines, given)
         require_identifiable(mesh, splines, data)
-        self._estimate = Estimate(
-            self._basis(mesh, splines, data), data, np.array(lambdas), self.criterion
-        )
+        self._estimate = Estimate(self._basis(mesh, splines, data), data, lambdas, self.criterion)
         self._publish(inputs.column_names(X))
+        if np.isnan(lambdas).any():
+            warn_if_doubtful(self._estimate, self._lambda_names, data)
         return self
 
     @overload
@@ -148,6 +140,12 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
     ) -> FieldBasis:
         """The modes that diagonalise the model's penalty."""
 
+    def _lambdas(self, data: inputs.Observations) -> Floats:
+        """The smoothing parameters, with NaN for those to be chosen."""
+        return np.array(
+            [inputs.read_lambda(getattr(self, name), name) for name in self._lambda_names]
+        )
+
     def _mesh(self, sites: Floats) -> Mesh:
         if self.mesh is None:
             return Mesh.around(sites)
@@ -179,11 +177,8 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
             self.feature_names_in_ = np.array(names, dtype=object)
         if estimate.basis.splines is not None:
             self.knots_ = estimate.basis.splines.knots.copy()
-        for name, value, end in zip(self._lambda_names, fit.lambdas, estimate.ends, strict=True):
+        for name, value in zip(self._lambda_names, fit.lambdas, strict=True):
             setattr(self, f"{name}_", float(value))
-            if end:
-                message = f"The best {name} lies at the end of the search: {AT_THE_END[name, end]}."
-                warnings.warn(message, SmoothingWarning, stacklevel=3)
 
     def _variance(self, table: Floats, kind: str) -> Floats:
         inputs.require_choice(kind, "kind", KINDS)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
+from stpde.basis.splines import TOLERANCE
 from stpde.errors import InputError, name_rows
 
 
@@ -86,7 +87,7 @@ def read_knots(knots: ArrayLike, most: int) -> Floats:
         )
     _require_finite(values, "knots")
     values = np.sort(values)
-    repeated = np.diff(values) <= 1e-9 * np.ptp(values)
+    repeated = np.diff(values) <= TOLERANCE * np.ptp(values)
     if repeated.any():
         raise InputError(f"knots must be distinct, but {values[1:][repeated][0]:g} is repeated.")
     return values

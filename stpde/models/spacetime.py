@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
 from stpde.basis.operator import Operator
-from stpde.basis.splines import CubicSplines, default_knots
+from stpde.basis.splines import CubicSplines, default_knots, distinct_times
 from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError
 from stpde.geometry import Mesh
@@ -66,6 +66,12 @@ class STPDE(PDERegression):
         self.knots = knots
         self.penalty = penalty
         self.time_quadrature = time_quadrature
+
+    def _lambdas(self, data: inputs.Observations) -> Floats:
+        lambdas = super()._lambdas(data)
+        if self.lambda_t is None and len(distinct_times(data.points[:, 2])) == 2:
+            lambdas[1] = np.inf  # two times say nothing of curvature, so the field is linear
+        return lambdas
 
     def _splines(self, points: Floats, n_sites: int) -> CubicSplines:
         if np.ptp(points[:, 2]) == 0:

@@ -58,10 +58,15 @@ def penalised_fit(
     criterion: str = "gcv",
     lambdas: Floats | None = None,
 ) -> Choice:
-    """Fit y under the penalty Σ λᵢ diag(termsᵢ). Each λ that is NaN is chosen by `criterion`."""
+    """Fit y under the penalty Σ λᵢ diag(termsᵢ).
+
+    A λ that is NaN is chosen by `criterion`. One that is infinite is the top of its range.
+    """
+    ranges = _search_range(design, terms)
     given = np.full(len(terms), np.nan) if lambdas is None else lambdas
+    given = np.where(np.isinf(given), np.exp(ranges[1]), given)
     free = np.isnan(given)
-    lower, upper = np.where(free, _search_range(design, terms), np.log(given))
+    lower, upper = np.where(free, ranges, np.log(given))
     if not free.any() or _fitted_without_penalty(design, terms, y):
         lambdas = np.where(free, np.exp(upper), given)
         fit = Fit(exact_system(design), terms, lambdas, y, criterion)
@@ -123,9 +128,12 @@ def _search_range(design: Design, terms: Floats) -> Floats:
     for term in terms:
         # A mode on its own is shrunk by half where λ is its squared norm over its roughness.
         norms, roughness = design.squared_norms[term > 0], term[term > 0]
-        finest = norms.mean() / np.unique(roughness)[:resolvable][-1]
+        levels, level = np.unique(roughness, return_inverse=True)
+        # The data resolve about one mode a site, not counting those that lie away from the sites.
+        seen = (np.bincount(level, norms) / np.bincount(level) / norms.mean()).clip(max=1)
+        finest = norms.mean() / levels[np.cumsum(seen) <= resolvable][-1]
         coarsest = max((norms / roughness).max(), finest)
-        ends.append([max(1e-7 * finest, 1e-16 * coarsest), 1e5 * coarsest])
+        ends.append([max(1e-7 * finest, 1e-22 * coarsest), 1e5 * coarsest])
     return np.log(ends).T
 
 

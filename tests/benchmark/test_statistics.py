@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simulations import tables
-from simulations.claims import Beats, BetaError, Matches
+from simulations.claims import Beats, BetaError, FindsAngle, Matches
 
 BASE = np.linspace(1, 2, 10)
 
@@ -80,3 +80,12 @@ def test_verdicts_follow_the_numbers(claim, ratios, expected):
 def test_verdicts_on_beta(error, n, expected):
     scores = scores_of(a=np.ones(n)).assign(beta=1 + error, true_beta=1)
     assert verdict(BetaError("a", 0.1), scores) == expected
+
+
+def test_angles_are_compared_as_axes():
+    angles = {"angle": np.radians([179, 2, 100]), "true_angle": np.radians([1, 179, 10])}
+    scores = scores_of(a=[1, 1, 1]).assign(**angles)
+    row = tables.angle_accuracy(scores).iloc[0]
+    assert_allclose([row.median_error_degrees, row.max_error_degrees], [3, 90])
+    assert verdict(FindsAngle("a"), scores) == "holds"
+    assert verdict(FindsAngle("a"), scores[1:]) == "does not hold"

@@ -90,6 +90,21 @@ def test_scores_depend_on_neither_the_batches_nor_the_other_methods(run, tmp_pat
     assert pd.read_csv(tmp_path / "results/scores.csv").rmse.tolist() == before.tolist()
 
 
+def test_a_planar_study_and_the_swiss_application(tmp_path):
+    settings = ["studies=[matern,swiss]", "methods=[srpde_reml,stpde]", "replicates=2"]
+    status, output = snakemake(tmp_path, *settings)
+    assert status == 0, output
+    results = tmp_path / "results"
+    assert pd.read_csv(results / "scores.csv").method.tolist() == ["srpde_reml"] * 2
+    assert pd.read_csv(results / "angles.csv").median_error_degrees.item() < 10
+    claims = pd.read_csv(results / "claims.csv")
+    assert claims.query("study == 'swiss'").verdict.tolist() == ["holds"] * 2
+    # gstat's kriging scores 55.1 in the contest.
+    assert pd.read_csv(results / "swiss/contest.csv").rmse.item() == pytest.approx(55.1, rel=0.1)
+    for name in ["matern/angles", "matern/fields", "swiss/map"]:
+        assert imread(results / f"{name}.png").std() > 0.05
+
+
 def test_a_misspelt_name_stops_the_run_at_once(tmp_path):
     status, output = snakemake(tmp_path, "methods=[soup]")
     assert status != 0
@@ -124,3 +139,12 @@ def test_editing_a_method_changes_its_fingerprint_alone(tmp_path):
         file.write_text(source)
         codes.append([plan(plugins=[str(file)]).method_code(name) for name in ["mean", "soap"]])
     assert [a == b for a, b in zip(*codes, strict=True)] == [False, True]
+
+
+def test_a_plugin_may_build_on_a_neighbour_and_is_rerun_when_that_changes(tmp_path):
+    child, codes = tmp_path / "child.py", []
+    child.write_text("import parent_of_child as p\nclass Child(p.Mean):\n    name = 'child'")
+    for source in [PLUGIN, PLUGIN + "# edited"]:
+        (tmp_path / "parent_of_child.py").write_text(source)
+        codes.append(plan(plugins=[str(child)]).method_code("child"))
+    assert codes[0] != codes[1]

@@ -16,7 +16,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 
 from simulations.study import at_times
-from stpde import SRPDE, STPDE, Mesh
+from stpde import SRPDE, STPDE, Mesh, Operator
+from stpde.basis.elements import space_modes
 
 CASES = [(SRPDE, in_space(n_covariates=1)), (STPDE, in_space_time("gaps", n_covariates=1))]
 both_models = pytest.mark.parametrize(("estimator", "data"), CASES, ids=["space", "space-time"])
@@ -164,17 +165,47 @@ def test_sites_on_a_line_are_fitted():
     assert np.std(SRPDE().fit(X, y).predict(X) - signal(X)) < 0.15
 
 
-@quiet
-def test_two_times_are_enough():
-    X, y = observe(at_times(in_space(60)[0], np.array([0.0, 1.0])), np.random.default_rng(0))
-    assert np.std(STPDE(COARSE).fit(X, y).predict(X) - signal(X)) < 0.25
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("criterion", ["gcv", "reml"])
+def test_between_two_times_the_field_is_linear(criterion):
+    sites = in_space(60)[0]
+    X, y = observe(at_times(sites, np.array([0.0, 1.0])), np.random.default_rng(0))
+    model = STPDE(COARSE, criterion=criterion).fit(X, y)
+    first, middle, last = model.predict(at_times(sites, np.array([0, 0.5, 1]))).reshape(-1, 3).T
+    assert_allclose(middle, (first + last) / 2, atol=1e-3)
+    assert np.std(model.predict(X) - signal(X)) < 0.25
 
 
-def test_default_knots_are_few_where_every_row_has_its_own_time():
+def test_cross_validation_where_every_row_has_its_own_time():
     X, y = in_space_time("scattered", 60)
-    knots = STPDE(COARSE).fit(X, y).knots_
-    assert len(knots) == 8
-    assert_array_equal(knots[[0, -1]], [X[:, 2].min(), X[:, 2].max()])
+    assert len(STPDE(COARSE).fit(X, y).knots_) == 10
+    assert cross_val_score(STPDE(COARSE), X, y).min() > 0.7
+
+
+@pytest.mark.parametrize("penalty", ["mass", "identity"])
+def test_time_in_nanoseconds_since_1970(penalty):
+    X, y = in_space_time()
+    model = STPDE(COARSE, penalty=penalty)
+    late = X * [1, 1, 1e17] + [0, 0, 1.7e18]
+    assert_allclose(clone(model).fit(late, y).predict(late), model.fit(X, y).predict(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("gap", [1e-7, 1e-9, 3e-10])
+@pytest.mark.parametrize("penalty", ["mass", "identity"])
+def test_a_tiny_edge_does_not_spoil_the_smooth_modes(gap, penalty):
+    mesh = Mesh.from_polygon(shapely.Polygon([(0, 0), (2, 0), (2, gap), (2, 2), (0, 2)]), 0.02)
+    if penalty == "mass":  # the Laplacian's eigenvalues on a square
+        roughness = space_modes(mesh, Operator(), False).roughness
+        assert_allclose(np.sqrt(roughness[:4]), np.pi**2 / 4 * np.array([0, 1, 1, 2]), rtol=0.02)
+    X, y = in_space_time(n_sites=60)
+    assert np.std(STPDE(mesh, penalty=penalty).fit(X, y).predict(X) - signal(X)) < 0.16
+
+
+@pytest.mark.parametrize("distance", [10, 1000])
+def test_a_remote_site_does_not_coarsen_the_default_mesh(distance):
+    X, y = in_space(200)
+    alone, joined = SRPDE().fit(X, y), SRPDE().fit(np.vstack([X, [distance] * 2]), np.r_[y, 0])
+    assert np.std(joined.predict(X) - signal(X)) < 1.25 * np.std(alone.predict(X) - signal(X))
 
 
 def test_sampling_standard_errors_match_the_spread_over_repeated_noise():

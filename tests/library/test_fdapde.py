@@ -21,6 +21,8 @@ def table(name, part):
 def fit_case(name, **changes):
     case = json.loads((FOLDER / name / "case.json").read_text(encoding="utf-8"))
     settings = {key: case[key] for key in SETTINGS if key in case} | changes
+    if "diffusion" in case:
+        settings["operator"] = stpde.Operator(diffusion=case["diffusion"])
     mesh = stpde.Mesh(table(name, "nodes"), table(name, "triangles"))
     data = table(name, "observations")
     return getattr(stpde, case["model"])(mesh, **settings).fit(data.drop(columns="z"), data.z), case

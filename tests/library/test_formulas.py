@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from problems import COARSE, ELL, KNOTS, in_space, in_space_time
 from scipy.stats import norm
 
-from stpde import SRPDE, STPDE, Mesh
+from stpde import SRPDE, STPDE, Mesh, Operator
 
 lambdas = st.floats(-4, 2).map(lambda power: 10**power)
 
@@ -77,6 +77,13 @@ def test_long_regular_panels_whose_end_modes_are_twins(n_times, lambda_t):
     y = np.random.default_rng(0).normal(np.sin(3 * X[:, 2]))
     model = STPDE(mesh, lambda_s=0.1, lambda_t=lambda_t).fit(X, y)
     check(model, Dense(mesh, X, y, knots=times).fit(0.1, lambda_t), X[::13])
+
+
+@pytest.mark.parametrize("penalty", ["mass", "identity"])
+def test_a_known_diffusion_in_space_time(penalty):
+    (X, y), K = in_space_time(n_covariates=1), np.array([[2, -0.7], [-0.7, 0.5]])
+    model = STPDE(COARSE, lambda_s=0.1, lambda_t=0.2, operator=Operator(K), penalty=penalty)
+    check(model.fit(X, y), Dense(COARSE, X, y, None, KNOTS, penalty, K).fit(0.1, 0.2), X[:5])
 
 
 def test_fit_converges_at_second_order_to_the_continuous_solution():

@@ -149,6 +149,12 @@ def test_warns_when_the_fit_interpolates():
     assert_allclose(model.predict(X), y, atol=1e-3)
 
 
+def test_warns_when_copied_rows_lead_to_interpolation():
+    X, y = in_space(200)
+    with pytest.warns(SmoothingWarning, match="interpolates.*200 distinct rows|not smoothed"):
+        SRPDE(Mesh.from_polygon(ELL)).fit(np.vstack([X, X[:50]]), np.r_[y, y[:50]])
+
+
 @pytest.mark.parametrize("study", ["cshape_areal", "cshape_long"])
 def test_an_optimum_inside_the_range_gives_no_warning(study):
     sample = STUDIES[study].draw(1000).sample

@@ -1,14 +1,33 @@
 """Our ports lose little to the papers' own rivals, mgcv and gstat, on the same samples."""
 
+import subprocess
+
+import numpy as np
 import pytest
 
 from benchmarks.against_r import PORTS, has_r, median_rmses
+from competitors import find_methods
 from simulations.studies import STUDIES
+
+pytestmark = pytest.mark.skipif(
+    not has_r(), reason="needs R with mgcv and gstat (Debian: r-cran-mgcv r-cran-gstat)"
+)
 
 
 @pytest.mark.parametrize("method", PORTS)
 def test_median_rmse_is_at_most_a_tenth_worse(method):
-    if not has_r():
-        pytest.skip("needs R with mgcv and gstat (Debian: r-cran-mgcv r-cran-gstat)")
     ours, theirs = median_rmses(method, STUDIES["cshape"], 3)
     assert ours <= 1.1 * theirs
+
+
+def test_the_isotropic_variogram_fit_is_gstats(tmp_path):
+    sample, method = STUDIES["matern"].draw(0).sample, find_methods()["krig_matern"]()
+    np.savetxt(tmp_path / "data.txt", np.column_stack([sample.X, sample.y]))
+    script = """
+        v <- gstat::variogram(V3 ~ 1, ~ V1 + V2, read.table("data.txt"))
+        m <- gstat::fit.variogram(v, gstat::vgm(1, "Mat", 0.7, 0.05, kappa = 2))
+        cat(m$psill, 2 * m$range[2])"""
+    theirs = subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path, text=True)
+    method.fit(sample)
+    ours = [method.model.nugget, method.model.sill, np.sqrt(method.model.ranges[0, 0])]
+    assert ours == pytest.approx([float(value) for value in theirs.split()], rel=0.01)
