@@ -8,7 +8,12 @@ from scipy.spatial.distance import cdist
 
 from competitors.method import Method, Sample, effect_estimates
 from competitors.parts.correlation import EXPONENTIAL, GAUSSIAN, MATERN, SPHERICAL, Correlation
-from competitors.parts.covariance import Covariance, fit_by_likelihood, fit_to_variogram
+from competitors.parts.covariance import (
+    Covariance,
+    fit_by_likelihood,
+    fit_to_variogram,
+    with_enough_nugget,
+)
 from competitors.parts.kriging import solve_kriging
 from competitors.parts.variogram import PairBins, detrended
 from stpde.arrays import Floats, chunks
@@ -55,8 +60,9 @@ class Isotropic(Kriging):
     """Fitted to the empirical variogram."""
 
     def fit_covariance(self, sample: Sample) -> Covariance:
-        empirical = PairBins(sample.points).variogram(detrended(sample))
-        return fit_to_variogram(self.correlation, empirical)
+        residuals = detrended(sample)
+        model = fit_to_variogram(self.correlation, PairBins(sample.points).variogram(residuals))
+        return with_enough_nugget(model, sample.points, residuals)
 
 
 class Anisotropic(Kriging):

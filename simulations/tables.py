@@ -87,7 +87,8 @@ def beta_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
 def angle_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
     """The error of the anisotropy's angle in degrees, and of its axis ratio as a factor."""
     needed = ["study", "method", "angle", "true_angle", "axis_ratio", "true_axis_ratio"]
-    fits = scores.reindex(columns=needed).dropna(subset=["angle", "true_angle"])
+    fits = scores.reindex(columns=needed).replace([np.inf, -np.inf], np.nan)
+    fits = fits.dropna(subset=["angle", "true_angle"])
     errors = fits.assign(
         degrees=np.degrees(angle_between(fits["angle"], fits["true_angle"])),
         factor=fits["axis_ratio"] / fits["true_axis_ratio"],

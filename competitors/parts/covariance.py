@@ -50,6 +50,22 @@ def fit_to_variogram(correlation: Correlation, empirical: Variogram) -> Covarian
     return Covariance(correlation, sill, nugget, extent**2 * np.eye(2))
 
 
+def with_enough_nugget(model: Covariance, sites: Floats, residuals: Floats) -> Covariance:
+    """Raise the nugget if leave-one-out prediction asks for more.
+
+    A variogram cannot see below the closest sites. Its fit often leaves no nugget, and kriging
+    would then interpolate the noise.
+    """
+    signal = model.sill * (
+        squareform(model.correlation(pdist(model.whiten(sites)))) + np.eye(len(sites))
+    )
+    values, vectors = linalg.eigh(signal, driver="evd")
+    nuggets = np.geomspace(model.nugget, model.nugget + residuals.var(), 40)
+    inverse = 1 / (values.clip(min=0)[:, None] + nuggets)
+    errors = vectors @ (inverse * (residuals @ vectors)[:, None]) / (vectors**2 @ inverse)
+    return model._replace(nugget=nuggets[(errors**2).sum(axis=0).argmin()])
+
+
 class Evaluation(NamedTuple):
     """The score and the best sill at some parameters, and what the gradient reuses."""
 

@@ -18,7 +18,9 @@ def angle_scatter(study: Study, scores: pd.DataFrame) -> Figure:
         # 0° and 180° are one direction, so the corners are right too.
         for shift in [-180, 0, 180]:
             axes.axline((0, shift), slope=1, color="0.7", linewidth=0.8, zorder=0)
-        axes.scatter(np.degrees(fits["true_angle"]), np.degrees(fits["angle"]), s=8, alpha=0.7)
+        axes.scatter(
+            np.degrees(fits["true_angle"]), np.degrees(fits["angle"] % np.pi), s=8, alpha=0.7
+        )
         ticks, limits = range(0, 181, 45), (-8, 188)
         axes.set(xticks=ticks, yticks=ticks, xlim=limits, ylim=limits, aspect="equal")
         axes.set_title(f"{row.method}\nmedian error {row.median_error_degrees:.1f}°", fontsize=10)

@@ -11,6 +11,7 @@ MAX_TRIANGLES = 2_000_000
 LEAST_ANGLE = 25
 # No default triangle is larger than this share of the domain. Most come out a third smaller.
 DEFAULT_SHARE = 1 / 500
+MOST_CLUSTER_NODES = 200
 # Vertices snap to this share of the domain's width. That merges those that differ by rounding
 # alone, and gives one mesh in any units.
 PRECISION = 2.0**-34
@@ -53,23 +54,24 @@ def triangulate_around(points: Floats, max_area: float | None) -> tuple[Floats, 
     area = _checked_area(max_area, core.area * width**2) / width**2
     rings = outline(shapely.set_precision(whole - core, PRECISION))
     fine = np.array([[*core.centroid.coords[0], 0, area]])
-    extra = _cluster_nodes(sites, max(2, len(sites) // 100)) if max_area is None else []
+    extra = _cluster_nodes(sites) if max_area is None else []
     vertices = np.vstack([rings.vertices, *extra])
     nodes, triangles = _refine(Outline(vertices, rings.segments, regions=fine), 12 * area)
     return nodes * width + centre, triangles
 
 
-def _cluster_nodes(sites: Floats, most: int, side: float = 2.0**-5) -> list[Floats]:
+def _cluster_nodes(sites: Floats) -> list[Floats]:
     """Nodes that resolve clusters: the centre of each cell of a quadtree with too many sites.
 
-    Cells start at half the width of a default triangle, and are halved until they hold few enough.
+    Cells start at half the width of a default triangle, and are halved while the budget lasts.
     """
-    cells, cell, counts = np.unique(sites // side, axis=0, return_inverse=True, return_counts=True)
-    crowded = counts > most
-    if side < 1e-5 or not crowded.any():
-        return []
-    centres = (cells[crowded] + 0.5) * side
-    return [centres, *_cluster_nodes(sites[crowded[cell]], most, side / 2)]
+    most, levels = max(2, len(sites) // 100), []
+    for side in 2.0 ** -np.arange(5, 17):
+        cells, counts = np.unique(sites // side, axis=0, return_counts=True)
+        levels.append((cells[counts > most] + 0.5) * side)
+        if not len(levels[-1]) or sum(map(len, levels)) > MOST_CLUSTER_NODES:
+            return levels[:-1]
+    return levels
 
 
 def _frame(points: Floats) -> tuple[Floats, float]:

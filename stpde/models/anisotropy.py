@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from operator import methodcaller
 
 import numpy as np
@@ -35,6 +36,10 @@ def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: fl
     problem = DiffusionProblem(mesh, data.points, data.covariates, data.y, data.weights)
     if not problem.is_informative:
         return np.eye(2)
+    along, across = np.linalg.svdvals(data.points - data.points.mean(axis=0))
+    if across < 1e-4 * along:
+        _warn("The sites lie on a line, which says nothing of anisotropy: the fit is isotropic.")
+        return np.eye(2)
 
     def log_lambda(trial: Trial, criterion: str) -> float:
         return trial.spectrum.best_log_lambda(criterion) if np.isnan(lambda_s) else np.log(lambda_s)
@@ -43,25 +48,40 @@ def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: fl
     search: Descent[Score] = Descent(-bound, bound)
 
     def minimise(score: Callable[[Trial], Score]) -> Floats:
-        """The best shape, starting from the last one found, and at first from a circle."""
+        """The best shape, starting from the last one found."""
         search.minimise(lambda shape: score(Trial(problem, shape)), 10 * TOLERANCE)
         return search.x
 
-    def gcv(shape: Floats) -> float:
+    def profile(criterion: str, shape: Floats) -> float:
         trial = Trial(problem, shape)
-        return float(trial.spectrum.score(log_lambda(trial, "gcv"), "gcv"))
+        return float(trial.spectrum.score(log_lambda(trial, criterion), criterion))
 
     if method == "reml":
+        # Narrow ridges look like noise to an isotropic fit, whose score is then flat in K.
+        search.x = min(_starting_shapes(), key=partial(profile, "reml"))
         shape = minimise(lambda trial: trial.reml(log_lambda(trial, "reml")))
     else:
         lambdas = data.weights.sum() * RHOS / (1 - RHOS) * mesh.areas.sum() / THESIS_AREA**2
-        shape = min((minimise(methodcaller("rss", value)) for value in lambdas), key=gcv)
+        shape = min(
+            (minimise(methodcaller("rss", value)) for value in lambdas), key=partial(profile, "gcv")
+        )
 
     if (np.abs(shape) >= bound).any():
-        warnings.warn(
+        _warn(
             f"The anisotropy lies at the end of the search, an axis ratio of {MOST_AXIS_RATIO} or "
-            "more: the data hardly vary along one direction, or say nothing about it.",
-            SmoothingWarning,
-            stacklevel=5,
+            "more: the data hardly vary along one direction, or say nothing about it."
         )
     return unit_matrix(shape)
+
+
+def _starting_shapes() -> Floats:
+    """The circle, ratio 3 at every 30°, and ratio 10 at every 15°."""
+    rings = [
+        np.log(ratio) * np.exp(2j * np.pi * np.arange(n) / n) for ratio, n in [(3, 6), (10, 12)]
+    ]
+    shapes = np.concatenate([[0], *rings])
+    return np.column_stack([shapes.real, shapes.imag])
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SmoothingWarning, stacklevel=6)

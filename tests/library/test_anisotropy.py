@@ -1,6 +1,7 @@
 """Known and estimated anisotropy."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from scipy.optimize import minimize
 from sklearn.base import clone
 
 from simulations.fields.matern import MaternField
-from stpde import SRPDE, InputError, Mesh, Operator
+from stpde import SRPDE, InputError, Mesh, Operator, SmoothingWarning
 from stpde.geometry.ellipse import Ellipse, angle_between, unit_matrix
 from stpde.solvers.diffusion import DiffusionProblem, Trial
 
@@ -158,6 +159,28 @@ def test_noise_alone_never_breaks_the_search(method, seed, n, on_a_line):
     X = in_space(n, seed=seed)[0] * [1, not on_a_line]
     model = SRPDE(COARSE, anisotropy=method).fit(X, np.random.default_rng(seed).normal(size=n))
     assert np.isfinite(model.predict(X, return_std=True)).all()
+
+
+@both_methods
+@pytest.mark.parametrize("seed", range(4))
+def test_ridges_too_narrow_for_an_isotropic_fit(method, seed):
+    rng = np.random.default_rng(seed)
+    X, angle = rng.uniform(0, 10, (200, 2)), rng.uniform(0, np.pi)
+    y = rng.normal(np.sin(3 * X @ [-np.sin(angle), np.cos(angle)]), 0.3)
+    with warnings.catch_warnings(action="ignore", category=SmoothingWarning):
+        model = SRPDE(SQUARE, anisotropy=method).fit(X, y)
+    assert np.degrees(angle_between(model.angle_, angle)) < 5
+    assert model.axis_ratio_ > 3
+
+
+@both_methods
+def test_sites_on_a_line_give_an_isotropic_fit_and_a_warning(method):
+    X = np.linspace([0, 0], [10, 10], 50)
+    with pytest.warns(SmoothingWarning, match="on a line"):
+        model = SRPDE(anisotropy=method).fit(
+            X, np.random.default_rng(0).normal(np.sin(X[:, 0]), 0.1)
+        )
+    assert model.axis_ratio_ == 1
 
 
 def test_operators_survive_cloning_and_pickling():

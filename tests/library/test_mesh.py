@@ -82,6 +82,13 @@ def test_around_leaves_a_wide_and_coarse_margin():
     assert mesh.areas[margin].mean() > 3 * mesh.areas[mesh.locate(points)[0]].mean()
 
 
+@pytest.mark.parametrize("n_sites", [5, 20, 60, 90, 190])
+def test_around_stays_small_when_repeat_visits_differ_by_jitter(n_sites):
+    rng = np.random.default_rng(0)
+    points = rng.normal(np.repeat(rng.random((n_sites, 2)), 5, axis=0), 1e-6)
+    assert len(Mesh.around(points).nodes) < 2000
+
+
 def test_matrices_do_not_depend_on_orientation():
     mixed = COARSE.triangles.copy()
     mixed[::2] = mixed[::2, ::-1]

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.against_r import PORTS, has_r, median_rmses
-from competitors import find_methods
+from competitors.parts.correlation import MATERN
+from competitors.parts.covariance import fit_to_variogram
+from competitors.parts.variogram import PairBins
 from simulations.studies import STUDIES
 
 pytestmark = pytest.mark.skipif(
@@ -21,13 +23,13 @@ def test_median_rmse_is_at_most_a_tenth_worse(method):
 
 
 def test_the_isotropic_variogram_fit_is_gstats(tmp_path):
-    sample, method = STUDIES["matern"].draw(0).sample, find_methods()["krig_matern"]()
+    sample = STUDIES["matern"].draw(0).sample
     np.savetxt(tmp_path / "data.txt", np.column_stack([sample.X, sample.y]))
     script = """
         v <- gstat::variogram(V3 ~ 1, ~ V1 + V2, read.table("data.txt"))
         m <- gstat::fit.variogram(v, gstat::vgm(1, "Mat", 0.7, 0.05, kappa = 2))
         cat(m$psill, 2 * m$range[2])"""
     theirs = subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path, text=True)
-    method.fit(sample)
-    ours = [method.model.nugget, method.model.sill, np.sqrt(method.model.ranges[0, 0])]
+    model = fit_to_variogram(MATERN, PairBins(sample.X).variogram(sample.y))
+    ours = [model.nugget, model.sill, np.sqrt(model.ranges[0, 0])]
     assert ours == pytest.approx([float(value) for value in theirs.split()], rel=0.01)

@@ -12,6 +12,7 @@ from scipy.stats import multivariate_normal
 from competitors import Sample, find_methods
 from competitors.parts.covariance import Covariance, Likelihood, fit_to_variogram
 from competitors.parts.variogram import Variogram
+from simulations.studies import STUDIES
 from stpde.geometry.ellipse import Ellipse, unit_matrix
 
 METHODS = find_methods()
@@ -112,3 +113,10 @@ def test_awkward_samples_still_give_a_fit(model, kind, response):
     method = METHODS[f"{kind}_{model}"]()
     method.fit(Sample(X * 1e4 + 5e6, y + 300, ELL, False))
     assert np.std(method.predict(X * 1e4 + 5e6) - y) <= 1.001 * np.std(y)
+
+
+@pytest.mark.parametrize("model", ["matern", "gaussian"])
+def test_noise_is_found_where_the_variogram_cannot_see_it(model):
+    method = METHODS[f"krig_{model}"]()
+    method.fit(STUDIES["holed"].draw(0).sample)  # no two sites are within 0.2
+    assert 0.3 < np.sqrt(method.model.nugget) / 0.1 < 3
