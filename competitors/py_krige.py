@@ -96,7 +96,7 @@ class PyKrige(Method):
         sites = (sites - self._origin) / self._width
         coefficients = np.empty((len(sites), len(self._krigings)))
         for k, (part, kriging) in enumerate(zip(self._components, self._krigings, strict=True)):
-            for rows in chunks(len(sites), len(kriging.Z), most_rows=500):
+            for rows in chunks(len(sites), len(kriging.Z), most_rows=2000):
                 coefficients[rows, k] = part.scale * kriging.execute("points", *sites[rows].T)[0]
         field = np.einsum("pk,pk->p", coefficients[site], self._time_basis(X))
         return field + X[:, self._n_axes :] @ self._beta

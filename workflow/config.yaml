@@ -2,6 +2,6 @@
 studies: null # a list; null is every study, and swiss
 methods: null # a list; null is every method
 replicates: null # per study; null is the published count
-batch_size: 50 # replicates per job, which changes no result
+batch_size: 100 # replicates per job, which changes no result
 plugins: [] # Python files that define more methods
 venice: null # a folder with the Venice data

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.optimize import least_squares, minimize
+from scipy.optimize import least_squares
 from scipy.spatial.distance import pdist, squareform
 
 from competitors.parts.correlation import Correlation
 from competitors.parts.variogram import Variogram
 from stpde.arrays import Floats
 from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
+from stpde.solvers.descent import Descent, Score
 from stpde.solvers.factor import InverseRoot
 
 RANGE_BOUNDS = (1e-3, 20)  # as shares of the sites' extent
@@ -95,23 +96,24 @@ class Likelihood:
         np.fill_diagonal(matrix, 1 + np.exp(parameters[3]))
         factor = InverseRoot(matrix)
         drift, y = factor.root @ self._drift, factor.root @ self._y
-        residuals = y - drift @ linalg.lstsq(drift, y)[0]
+        residuals = y - drift @ np.linalg.lstsq(drift, y)[0]
         sill = residuals @ residuals / len(y)
         score = len(y) * np.log(sill) + factor.log_determinant
         return Evaluation(score, sill, distance, factor, factor.root.T @ residuals)
 
-    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
+    def __call__(self, parameters: Floats) -> Score:
         """The score and its gradient."""
         score, sill, distance, factor, weights = self.evaluate(parameters)
         sensitivity = factor.inverse() - np.outer(weights, weights / sill)
         by_distance = squareform(sensitivity, checks=False) * self._correlation.slope(distance)
         by_metric = (by_distance / distance.clip(min=1e-12)) @ self._products
         of_shape = -np.exp(-2 * parameters[0]) * unit_matrix_slopes(-parameters[1:3])
-        return score, np.r_[
+        gradient = np.r_[
             -2 * by_distance @ distance,
             of_shape.reshape(2, 4) @ by_metric,
             np.exp(parameters[3]) * np.trace(sensitivity),
         ]
+        return Score(score, gradient)
 
 
 def fit_by_likelihood(
@@ -128,11 +130,18 @@ def fit_by_likelihood(
         for share, shape in product([0.06, 0.15, 0.4], shapes)
     ]
     starts = sorted(grid, key=lambda x: likelihood.evaluate(x).score)[:N_STARTS]
-    bounds = [np.log(RANGE_BOUNDS), *[(-SHAPE_BOUND, SHAPE_BOUND)] * 2, np.log(NUGGET_BOUNDS)]
-    fits = [
-        minimize(likelihood, x, jac=True, bounds=bounds, options={"ftol": 1e-6}) for x in starts
-    ]
-    best = min(fits, key=lambda fit: fit.fun).x
+    bounds = np.array(
+        [np.log(RANGE_BOUNDS), *[(-SHAPE_BOUND, SHAPE_BOUND)] * 2, np.log(NUGGET_BOUNDS)]
+    )
+    lowest, best = np.inf, starts[0]
+    for start in starts:
+        search: Descent[Score] = Descent(*bounds.T)
+        search.x = start
+        score = search.minimise(likelihood, tolerance=1e-3).score
+        if abs(score - lowest) < 0.01:
+            break  # two starts agree
+        if score < lowest:
+            lowest, best = score, search.x
     sill = scale**2 * likelihood.evaluate(best).sill
     ranges = (extent * np.exp(best[0])) ** 2 * unit_matrix(best[1:3])
     return Covariance(correlation, sill, sill * np.exp(best[3]), ranges)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from operator import methodcaller
 
 import numpy as np
@@ -12,8 +12,8 @@ from stpde.errors import InputError, SmoothingWarning
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import unit_matrix
 from stpde.models.inputs import Observations
-from stpde.solvers.descent import Descent
-from stpde.solvers.diffusion import DiffusionProblem, Score, Trial
+from stpde.solvers.descent import Descent, Score
+from stpde.solvers.diffusion import DiffusionProblem, Trial
 from stpde.solvers.search import TOLERANCE
 from stpde.solvers.threads import one_blas_thread
 
@@ -41,6 +41,10 @@ def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: fl
         _warn("The sites lie on a line, which says nothing of anisotropy: the fit is isotropic.")
         return np.eye(2)
 
+    @lru_cache(maxsize=1)  # each search starts where the last one ended
+    def trial_at(a: float, b: float) -> Trial:
+        return Trial(problem, np.array([a, b]))
+
     def log_lambda(trial: Trial, criterion: str) -> float:
         return trial.spectrum.best_log_lambda(criterion) if np.isnan(lambda_s) else np.log(lambda_s)
 
@@ -49,11 +53,11 @@ def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: fl
 
     def minimise(score: Callable[[Trial], Score]) -> Floats:
         """The best shape, starting from the last one found."""
-        search.minimise(lambda shape: score(Trial(problem, shape)), 10 * TOLERANCE)
+        search.minimise(lambda shape: score(trial_at(*shape)), 10 * TOLERANCE)
         return search.x
 
     def profile(criterion: str, shape: Floats) -> float:
-        trial = Trial(problem, shape)
+        trial = trial_at(*shape)
         return float(trial.spectrum.score(log_lambda(trial, criterion), criterion))
 
     if method == "reml":
@@ -75,11 +79,8 @@ def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: fl
 
 
 def _starting_shapes() -> Floats:
-    """The circle, ratio 3 at every 30°, and ratio 10 at every 15°."""
-    rings = [
-        np.log(ratio) * np.exp(2j * np.pi * np.arange(n) / n) for ratio, n in [(3, 6), (10, 12)]
-    ]
-    shapes = np.concatenate([[0], *rings])
+    """The circle, and an axis ratio of 6 at every 18°."""
+    shapes = np.r_[0, np.log(6) * np.exp(2j * np.pi * np.arange(10) / 10)]
     return np.column_stack([shapes.real, shapes.imag])
 
 

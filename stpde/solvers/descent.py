@@ -5,7 +5,7 @@ cheap approximation carries over, so the exact function is evaluated two or thre
 """
 
 from collections.abc import Callable, Iterable
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,13 @@ class Scored(Protocol):
 
     @property
     def gradient(self) -> Floats: ...
+
+
+class Score(NamedTuple):
+    """The plainest `Scored`."""
+
+    score: float
+    gradient: Floats
 
 
 Point = TypeVar("Point", bound=Scored)

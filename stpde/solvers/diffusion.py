@@ -6,7 +6,6 @@ factorisation, and a change in R1 changes G by −(Y' dR1 W + W' dR1 Y), where R
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -16,12 +15,8 @@ from stpde.arrays import Floats
 from stpde.basis.elements import element_values, mass_matrix, piece_indicators, stiffness_matrix
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
+from stpde.solvers.descent import Score
 from stpde.solvers.spectrum import Spectrum
-
-
-class Score(NamedTuple):
-    score: float
-    gradient: Floats
 
 
 class DiffusionProblem:
