@@ -1,5 +1,6 @@
 """The regression matrix of a tensor basis, kept as its factors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,20 +47,15 @@ class Design:
         field = self.space.T @ (self._spread.T @ values).reshape(len(self.space), -1)
         return np.concatenate([self.covariates.T @ values, field.reshape(-1, *values.shape[1:])])
 
-    def dense(self, columns: Indices, rows: slice = slice(None)) -> Floats:
-        """X[rows, columns], for increasing columns."""
-        n_plain = np.searchsorted(columns, self.n_covariates)
-        in_space, in_time = np.divmod(columns[n_plain:] - self.n_covariates, self.time.shape[1])
-        field = self.space[self.site[rows]].take(in_space, axis=1)
-        field *= self.time[rows].take(in_time, axis=1)
-        return np.hstack([self.covariates[rows, columns[:n_plain]], field])
+    def dense(self, columns: Indices) -> Floats:
+        """X[:, columns], for increasing columns."""
+        return np.vstack(list(self._strips(columns)))
 
     def gram(self, columns: Indices) -> Floats:
         """X'X on the given increasing columns."""
         total = np.zeros((len(columns),) * 2)
-        for rows in chunks(len(self.site), max(len(columns), self.space.shape[1])):
-            block = self.dense(columns, rows)
-            total += block.T @ block
+        for strip in self._strips(columns):
+            total += strip.T @ strip
         return total
 
     @cached_property
@@ -67,6 +63,14 @@ class Design:
         """The diagonal of X'X."""
         by_site = self._spread.power(2).sum(axis=0).reshape(len(self.space), -1)
         return np.r_[(self.covariates**2).sum(axis=0), ((self.space**2).T @ by_site).ravel()]
+
+    def _strips(self, columns: Indices) -> Iterator[Floats]:
+        n_plain = np.searchsorted(columns, self.n_covariates)
+        in_space, in_time = np.divmod(columns[n_plain:] - self.n_covariates, self.time.shape[1])
+        for rows in chunks(len(self.site), max(len(columns), self.space.shape[1])):
+            field = self.space[self.site[rows]].take(in_space, axis=1)
+            field *= self.time[rows].take(in_time, axis=1)
+            yield np.hstack([self.covariates[rows, columns[:n_plain]], field])
 
     @cached_property
     def _spread(self) -> sparse.csr_array:
