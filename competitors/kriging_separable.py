@@ -64,8 +64,7 @@ class SeparableKriging(Method):
         self._times, time = np.unique(sample.X[:, 2], return_inverse=True)
         covariance = model.in_space(cdist(self._sites, self._sites))[site][:, site]
         covariance *= model.in_time(self._times[:, None] - self._times)[time][:, time]
-        covariance[np.diag_indices_from(covariance)] += model.nugget
-        self._kriging = solve_kriging(covariance, sample.covariates, sample.y)
+        self._kriging = solve_kriging(covariance, model.nugget, sample.covariates, sample.y)
         self._weights = np.zeros((len(self._sites), len(self._times)))
         np.add.at(self._weights, (site, time), self._kriging.weights)
 

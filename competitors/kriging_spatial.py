@@ -39,9 +39,8 @@ class Kriging(Method):
     def krige(self, sample: Sample, model: Covariance) -> None:
         """Fit with a given covariance."""
         self.model, self._sites = model, model.whiten(sample.points)
-        covariance = model.sill * model.correlation(cdist(self._sites, self._sites))
-        covariance[np.diag_indices_from(covariance)] += model.nugget
-        self._kriging = solve_kriging(covariance, sample.covariates, sample.y)
+        signal = model.signal(sample.points)
+        self._kriging = solve_kriging(signal, model.nugget, sample.covariates, sample.y)
 
     def predict(self, X: Floats) -> Floats:
         points, field = self.model.whiten(X[:, :2]), np.empty(len(X))

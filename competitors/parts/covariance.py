@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 from scipy.optimize import least_squares
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from competitors.parts.correlation import Correlation
 from competitors.parts.variogram import Variogram
 from stpde.arrays import Floats
-from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
+from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_slopes
 from stpde.solvers.descent import Descent, Score
 from stpde.solvers.factor import InverseRoot
 
 RANGE_BOUNDS = (1e-3, 20)  # as shares of the sites' extent
 NUGGET_BOUNDS = (1e-6, 1e3)  # as shares of the sill
-SHAPE_BOUND = np.log(30)
+SHAPE_BOUND = np.log(MOST_AXIS_RATIO)
 N_STARTS = 3
 
 
@@ -32,6 +32,11 @@ class Covariance(NamedTuple):
     def whiten(self, points: Floats) -> Floats:
         """Coordinates in which the covariance is isotropic, with a range of one."""
         return points @ np.linalg.inv(np.linalg.cholesky(self.ranges)).T
+
+    def signal(self, sites: Floats) -> Floats:
+        """The covariance matrix of the field at the sites, without the nugget."""
+        whitened = self.whiten(sites)
+        return self.sill * self.correlation(cdist(whitened, whitened))
 
 
 def fit_to_variogram(correlation: Correlation, empirical: Variogram) -> Covariance:
@@ -57,10 +62,7 @@ def with_enough_nugget(model: Covariance, sites: Floats, residuals: Floats) -> C
     A variogram cannot see below the closest sites. Its fit often leaves no nugget, and kriging
     would then interpolate the noise.
     """
-    signal = model.sill * (
-        squareform(model.correlation(pdist(model.whiten(sites)))) + np.eye(len(sites))
-    )
-    values, vectors = linalg.eigh(signal, driver="evd")
+    values, vectors = linalg.eigh(model.signal(sites), driver="evd")
     nuggets = np.geomspace(model.nugget, model.nugget + residuals.var(), 40)
     inverse = 1 / (values.clip(min=0)[:, None] + nuggets)
     errors = vectors @ (inverse * (residuals @ vectors)[:, None]) / (vectors**2 @ inverse)

@@ -19,9 +19,10 @@ class DualKriging(NamedTuple):
         return self.drift[0] + covariates @ self.drift[1:]
 
 
-def solve_kriging(covariance: Floats, covariates: Floats, y: Floats) -> DualKriging:
-    """Generalised least squares, given the covariance of the data with their nugget."""
-    factor = linalg.cho_factor(covariance, check_finite=False)
+def solve_kriging(signal: Floats, nugget: float, covariates: Floats, y: Floats) -> DualKriging:
+    """Generalised least squares, given the field's covariance at the data, which is altered."""
+    signal[np.diag_indices_from(signal)] += nugget
+    factor = linalg.cho_factor(signal, check_finite=False)
     design = np.column_stack([np.ones(len(y)), covariates])
     weighted = linalg.cho_solve(factor, design, check_finite=False)
     drift_covariance = np.linalg.inv(design.T @ weighted)

@@ -40,10 +40,8 @@ class TensorSmooth(Method):
         sites, site = distinct_sites(sample.X)
         layout = (sample.domain, sites.tobytes(), sample.has_time)
         if self._layout != layout:
-            self._space, self._layout = (
-                self.space_modes(sample.domain, sites, sample.has_time),
-                layout,
-            )
+            self._space = self.space_modes(sample.domain, sites, sample.has_time)
+            self._layout = layout
             # Every replicate asks for the same sites, and then for the same grid.
             self._values = lru_cache(maxsize=2)(partial(_at_packed_points, self._space))
         self._time = mirror = None

@@ -12,7 +12,7 @@ from competitors import Method, Sample
 from simulations.claims import LEVEL, verdict_row
 from simulations.figures.canvas import save
 from simulations.figures.swiss import rainfall_map
-from simulations.scoring import COLUMNS, score_batch
+from simulations.scoring import score_batch
 from simulations.study import Replicate
 from stpde import SRPDE
 from stpde.io.tables import write_csv
@@ -42,7 +42,7 @@ def contest(data: pd.DataFrame, methods: Iterable[type[Method]]) -> pd.DataFrame
     sample = Sample(sites[given], tenths[given], frame, has_time=False, has_boundary=False)
     replicate = Replicate(0, sample, tenths[~given], {})
     rows = [score_batch("swiss", sites[~given], method, [replicate])[0] for method in methods]
-    return pd.concat(rows).sort_values("rmse") if rows else pd.DataFrame(columns=COLUMNS)
+    return pd.concat(rows).sort_values("rmse")
 
 
 def _model(method: str) -> SRPDE:

@@ -11,6 +11,8 @@ from scipy.linalg import expm, expm_frechet
 
 from stpde.arrays import Floats
 
+# Searches keep a and b within the log of this.
+MOST_AXIS_RATIO = 30
 GENERATORS = np.array([[[1.0, 0], [0, -1]], [[0, 1], [1, 0]]])
 
 

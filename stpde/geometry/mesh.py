@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from stpde.arrays import Floats, Indices, Mask
 from stpde.errors import InputError, name_rows
 from stpde.geometry.location import OUTSIDE, Locator
-from stpde.geometry.meshing import triangulate_around, triangulate_domain
+from stpde.geometry.meshing import triangle_areas, triangulate_around, triangulate_domain
 from stpde.geometry.polygons import Domain
 
 # A point is inside if it misses the mesh by less than this share of the mesh's diameter.
@@ -65,8 +65,7 @@ class Mesh:
     @cached_property
     def areas(self) -> Floats:
         """The area of each triangle."""
-        corners = self.nodes[self.triangles]
-        return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
+        return triangle_areas(self.nodes, self.triangles)
 
     @cached_property
     def pieces(self) -> Indices:

@@ -26,6 +26,11 @@ def run_triangle(shape: Outline, flags: str) -> tuple[Floats, Indices]:
     return result["vertices"], result["triangles"]
 
 
+def triangle_areas(nodes: Floats, triangles: Indices) -> Floats:
+    corners = nodes[triangles]
+    return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
+
+
 def triangulate_domain(polygon: Domain, max_area: float | None) -> tuple[Floats, Indices]:
     """A quality triangulation that keeps every vertex of the outline."""
     domain = valid_domain(polygon)
@@ -102,8 +107,7 @@ def _refine(shape: Outline, area: float) -> tuple[Floats, Indices]:
     decimal = np.format_float_positional(area, precision=9, fractional=False)
     by_region = "a" if len(shape.regions) else ""
     nodes, triangles = run_triangle(shape, f"pjq{LEAST_ANGLE}a{decimal}{by_region}S{most_nodes}")
-    areas = np.abs(np.linalg.det(nodes[triangles[:, 1:]] - nodes[triangles[:, :1]])) / 2
-    if len(nodes) >= most_nodes or areas.max() > area * (1 + 1e-6):
+    if len(nodes) >= most_nodes or triangle_areas(nodes, triangles).max() > area * (1 + 1e-6):
         raise InputError(
             f"The domain cannot be meshed with {most_nodes:,} nodes. Widen or remove its "
             "hair-thin parts, or simplify its outline."

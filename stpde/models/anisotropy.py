@@ -10,7 +10,7 @@ import numpy as np
 from stpde.arrays import Floats
 from stpde.errors import InputError, SmoothingWarning
 from stpde.geometry import Mesh
-from stpde.geometry.ellipse import unit_matrix
+from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix
 from stpde.models.inputs import Observations
 from stpde.solvers.descent import Descent, Score
 from stpde.solvers.diffusion import DiffusionProblem, Trial
@@ -21,7 +21,6 @@ RHOS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
 # The thesis's ρ depends on the unit of length. We take the unit that gives the domain the area
 # of its 10 × 10 square, so that the user's own unit does not matter.
 THESIS_AREA = 100
-MOST_AXIS_RATIO = 30
 MAX_NODES = 3_000
 
 
