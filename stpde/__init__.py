@@ -3,17 +3,32 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stpde.errors import InputError, SmoothingWarning
+from stpde.errors import DataWarning, InputError, SmoothingWarning
 
 if TYPE_CHECKING:
     from stpde.basis.operator import Operator
     from stpde.geometry import Mesh
-    from stpde.models import SRPDE, STPDE
+    from stpde.models import SRPDE, STPDE, load
 
-__all__ = ["SRPDE", "STPDE", "InputError", "Mesh", "Operator", "SmoothingWarning"]
+__all__ = [
+    "SRPDE",
+    "STPDE",
+    "DataWarning",
+    "InputError",
+    "Mesh",
+    "Operator",
+    "SmoothingWarning",
+    "load",
+]
 
 # Loaded on first use: scikit-learn takes half a second, which most jobs of the workflow can save.
-_HOMES = {"Mesh": "geometry", "Operator": "basis.operator", "SRPDE": "models", "STPDE": "models"}
+_HOMES = {
+    "Mesh": "geometry",
+    "Operator": "basis.operator",
+    "SRPDE": "models",
+    "STPDE": "models",
+    "load": "models",
+}
 
 
 def __getattr__(name: str) -> Any:

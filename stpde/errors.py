@@ -1,7 +1,8 @@
 """What the library raises and warns."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+import warnings
+from collections.abc import Sequence
+from typing import Any
 
 
 class InputError(ValueError):
@@ -12,9 +13,24 @@ class SmoothingWarning(UserWarning):
     """The search for a smoothing parameter ended somewhere that deserves a second look."""
 
 
-def name_rows(offending: ArrayLike, noun: str = "row") -> str:
-    """'row 3', or 'rows 3, 8, 9, 12, 20 and 4 more'. Rows are counted from zero."""
-    rows = np.flatnonzero(offending)
-    listed = ", ".join(map(str, rows[:5]))
-    rest = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
-    return f"{noun}{'s' if len(rows) > 1 else ''} {listed}{rest}"
+class DataWarning(UserWarning):
+    """Some of the input was left out, moved, or read in a way that the user should know of."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def name_rows(offending: Any, noun: str = "row") -> str:
+    """'row 3', or 'rows 3, 8, 9, 12, 20 and 4 more', from a mask. Rows are counted from zero."""
+    return name_some(offending.nonzero()[0], noun)
+
+
+def name_some(items: Sequence[Any], noun: str) -> str:
+    listed = ", ".join(map(str, items[:5]))
+    rest = f" and {len(items) - 5:,} more" if len(items) > 5 else ""
+    return f"{noun}{'s' if len(items) > 1 else ''} {listed}{rest}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -7,13 +7,14 @@ import skfem
 from scipy import linalg, sparse
 from skfem.models.poisson import mass
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Indices, chunks
 from stpde.basis.modes import Modes, eigenmodes, with_exact_null_space
 from stpde.basis.operator import Operator
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 
 MAX_NODES = 6_000
+CORNER_PAIRS = np.array([[0, 0], [1, 1], [2, 2], [0, 1], [1, 2], [2, 0]])
 
 
 def mass_matrix(mesh: Mesh) -> sparse.csr_array:
@@ -39,6 +40,33 @@ def element_values(mesh: Mesh, points: Floats) -> sparse.csr_array:
     starts = np.arange(0, weights.size + 1, 3)
     entries = (weights.ravel(), mesh.triangles[triangle].ravel(), starts)
     return sparse.csr_array(entries, shape=(len(points), len(mesh.nodes)))
+
+
+@lru_cache(maxsize=2)
+def node_pairs(mesh: Mesh) -> tuple[Indices, Indices]:
+    """The pairs of nodes i ≤ j that share a triangle, and which six of them each triangle has.
+
+    A variance anywhere in the mesh needs the nodes' covariance over these pairs alone.
+    """
+    ends = np.sort(mesh.triangles[:, CORNER_PAIRS], axis=2)
+    keys, of_triangle = np.unique(ends @ [len(mesh.nodes), 1], return_inverse=True)
+    return np.column_stack(np.divmod(keys, len(mesh.nodes))), of_triangle.reshape(-1, 6)
+
+
+def pair_values(mesh: Mesh, points: Floats) -> sparse.csr_array:
+    """The matrix that turns a symmetric C, given over `node_pairs`, into ψ'Cψ at each point."""
+    pairs, of_triangle = node_pairs(mesh)
+    triangle, weights = mesh.locate(points)
+    products = weights[:, CORNER_PAIRS[:, 0]] * weights[:, CORNER_PAIRS[:, 1]] * [1, 1, 1, 2, 2, 2]
+    entries = (products.ravel(), of_triangle[triangle].ravel(), np.arange(0, products.size + 1, 6))
+    return sparse.csr_array(entries, shape=(len(points), len(pairs)))
+
+
+def over_pairs(mesh: Mesh, left: Floats, right: Floats) -> Floats:
+    """The entries of the symmetric left @ right' over `node_pairs`."""
+    pairs = node_pairs(mesh)[0]
+    parts = (pairs[part].T for part in chunks(len(pairs), left.shape[1], most_rows=128))
+    return np.concatenate([np.einsum("pm,pm->p", left[i], right[j]) for i, j in parts])
 
 
 @lru_cache(maxsize=2)  # replicates and cross-validation folds share a mesh

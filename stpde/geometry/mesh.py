@@ -1,6 +1,6 @@
 """The triangulation on which fields are estimated."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from stpde.arrays import Floats, Indices, Mask
+from stpde.arrays import Floats, Indices, Mask, distinct_sites
 from stpde.errors import InputError, name_rows
+from stpde.geometry.coastline import Coastline, nearest_on, segments
 from stpde.geometry.location import OUTSIDE, Locator
 from stpde.geometry.meshing import triangle_areas, triangulate_around, triangulate_domain
-from stpde.geometry.polygons import Domain
+from stpde.geometry.polygons import Domain, valid_domain
 
 # A point is inside if it misses the mesh by less than this share of the mesh's diameter.
 TOLERANCE = 1e-6
@@ -26,31 +27,55 @@ class Mesh:
     ----------
     nodes : (N, 2) array of x and y. Project longitude and latitude first.
     triangles : (T, 3) array of zero-based node numbers, in either orientation.
+    coastline : the true outline, where the triangles follow it only roughly. It decides which
+        points are inside, and one that no triangle holds is read at the nearest edge.
+    has_boundary : False if the edge is no real barrier, so that maps show only the sites' reach.
     """
 
-    def __init__(self, nodes: ArrayLike, triangles: ArrayLike) -> None:
+    def __init__(
+        self,
+        nodes: ArrayLike,
+        triangles: ArrayLike,
+        *,
+        coastline: Domain | None = None,
+        has_boundary: bool = True,
+    ) -> None:
         self._nodes = _finite_points(nodes, "nodes").copy()
         self._triangles = _node_numbers(triangles, len(self._nodes))
         self._nodes.flags.writeable = self._triangles.flags.writeable = False
+        self._coastline = None if coastline is None else Coastline(valid_domain(coastline))
+        self._has_boundary = bool(has_boundary)
         self._check_triangles()
 
     @classmethod
-    def from_polygon(cls, polygon: Domain, max_area: float | None = None) -> Self:
+    def from_polygon(
+        cls,
+        polygon: Domain,
+        max_area: float | None = None,
+        *,
+        n_nodes: int | None = None,
+        simplify: bool = True,
+    ) -> Self:
         """Mesh a shapely Polygon or MultiPolygon, holes allowed.
 
-        No triangle is larger than `max_area`, by default 1/500 of the domain. That gives
-        about 450 nodes, and more where the outline has finer detail.
+        No triangle is larger than `max_area`, by default 1/500 of the domain. That gives about
+        450 nodes, and more along an intricate outline; `n_nodes` asks for about that many instead.
+        An outline of over 300 vertices is thinned to suit the triangles, unless `simplify` is off.
         """
-        return cls(*triangulate_domain(polygon, max_area))
+        nodes, triangles, coastline = triangulate_domain(polygon, max_area, n_nodes, simplify)
+        return cls(nodes, triangles, coastline=coastline)
 
     @classmethod
-    def around(cls, points: ArrayLike, max_area: float | None = None) -> Self:
+    def around(
+        cls, points: ArrayLike, max_area: float | None = None, *, n_nodes: int | None = None
+    ) -> Self:
         """Mesh the surroundings of (x, y) points, for data with no meaningful boundary.
 
-        `max_area` holds over the points' convex hull. Beyond it lies a coarser margin of 40%
-        of their extent. By default the mesh is also finer where points cluster.
+        `max_area` or `n_nodes` holds over the points' convex hull. Beyond it lies a coarser margin
+        of 40% of their extent. Without `max_area` the mesh is also finer where points cluster.
         """
-        return cls(*triangulate_around(_finite_points(points, "points"), max_area))
+        nodes, triangles = triangulate_around(_finite_points(points, "points"), max_area, n_nodes)
+        return cls(nodes, triangles, has_boundary=False)
 
     @property
     def nodes(self) -> Floats:
@@ -80,39 +105,98 @@ class Mesh:
         edges, uses = np.unique(self._edges, axis=0, return_counts=True)
         return edges[uses == 1]
 
+    @property
+    def coastline(self) -> Domain | None:
+        """The true outline, if the triangles follow a thinned one."""
+        return self._coastline.domain if self._coastline else None
+
+    @property
+    def has_boundary(self) -> bool:
+        """Whether the edge is a real barrier, rather than a frame around the data."""
+        return self._has_boundary
+
+    @cached_property
+    def outline(self) -> Domain:
+        """The region, as a shapely polygon."""
+        if self._coastline:
+            return self._coastline.domain
+        faces = shapely.get_parts(
+            shapely.polygonize(shapely.linestrings(self.nodes[self.boundary_edges]))
+        )
+        inside = self.contains(shapely.get_coordinates(shapely.point_on_surface(faces)))
+        return shapely.MultiPolygon(list(faces[inside]))
+
     def locate(self, points: ArrayLike) -> tuple[Indices, Floats]:
         """Each point's triangle and barycentric weights; -1 and zeros for a point outside.
 
         A point on the boundary, or beyond it by a millionth of the diameter, is inside.
         """
-        return self._locator(_points(points, "points"))
+        points = _points(points, "points")
+        triangle, weights = self._locator(points)
+        if self._coastline:
+            inside = self._coastline.contains(points)
+            missed = inside & (triangle == OUTSIDE)
+            if missed.any():
+                moved = nearest_on(self.nodes[self.boundary_edges], points[missed])
+                triangle[missed], weights[missed] = self._locator(moved)
+            triangle[~inside], weights[~inside] = OUTSIDE, 0
+        return triangle, weights
 
     def contains(self, points: ArrayLike) -> Mask:
         """Whether each (x, y) point is inside."""
+        if self._coastline:
+            return self._coastline.contains(_points(points, "points"))
         return self.locate(points)[0] != OUTSIDE
 
-    def snap(self, points: ArrayLike) -> Floats:
-        """The points, with each one outside moved to the nearest place on the boundary."""
+    def snap(self, points: ArrayLike, within: float | None = None) -> Floats:
+        """The points, with each one outside moved to the nearest place on the boundary.
+
+        Those further out than `within` stay where they are.
+        """
         snapped = _finite_points(points, "points").copy()
         outside = ~self.contains(snapped)
-        strays = shapely.points(snapped[outside])
-        edges = shapely.linestrings(self.nodes[self.boundary_edges])
-        links = shapely.shortest_line(edges[shapely.STRtree(edges).nearest(strays)], strays)
-        snapped[outside] = shapely.get_coordinates(links)[::2]
+        if outside.any():
+            snapped[outside] = nearest_on(segments(self.outline), snapped[outside], within)
         return snapped
+
+    def piece_of(self, points: ArrayLike) -> Indices:
+        """The number of the piece that holds each point, or -1."""
+        triangle = self.locate(points)[0]
+        return np.where(triangle == OUTSIDE, OUTSIDE, self.pieces[self.triangles[triangle, 0]])
+
+    def pieces_holding(self, points: ArrayLike) -> "Mesh":
+        """The mesh without those of its pieces that hold none of the points."""
+        if not self.pieces.any():
+            return self
+        kept = np.isin(self.pieces, self.piece_of(points))
+        if kept.all():
+            return self
+        triangles = (np.cumsum(kept) - 1)[self.triangles[kept[self.triangles[:, 0]]]]
+        coastline = None
+        if self._coastline:
+            sites = distinct_sites(_points(points, "points"))[0]
+            coastline = self._coastline.pieces_near(np.vstack([self.nodes[kept], sites]))
+        return Mesh(
+            self.nodes[kept], triangles, coastline=coastline, has_boundary=self.has_boundary
+        )
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Mesh)
             and np.array_equal(self.nodes, other.nodes)
             and np.array_equal(self.triangles, other.triangles)
+            and (self.coastline, self.has_boundary) == (other.coastline, other.has_boundary)
         )
 
     def __hash__(self) -> int:
         return hash(self.triangles.tobytes())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.nodes, self.triangles)
+        build = partial(type(self), coastline=self.coastline, has_boundary=self.has_boundary)
+        return build, (self.nodes, self.triangles)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it cannot change, and scikit-learn copies it for every fold
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.nodes)} nodes, {len(self.triangles)} triangles)"

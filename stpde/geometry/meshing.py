@@ -5,12 +5,14 @@ import shapely
 
 from stpde.arrays import Floats, Indices
 from stpde.errors import InputError
+from stpde.geometry.coastline import is_detailed, thinned
 from stpde.geometry.polygons import Domain, Outline, outline, valid_domain
 
 MAX_TRIANGLES = 2_000_000
 LEAST_ANGLE = 25
 # No default triangle is larger than this share of the domain. Most come out a third smaller.
 DEFAULT_SHARE = 1 / 500
+TRIANGLES_PER_NODE = 1.2  # of the largest size allowed
 MOST_CLUSTER_NODES = 200
 # Vertices snap to this share of the domain's width. That merges those that differ by rounding
 # alone, and gives one mesh in any units.
@@ -31,10 +33,15 @@ def triangle_areas(nodes: Floats, triangles: Indices) -> Floats:
     return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
 
 
-def triangulate_domain(polygon: Domain, max_area: float | None) -> tuple[Floats, Indices]:
-    """A quality triangulation that keeps every vertex of the outline."""
+def triangulate_domain(
+    polygon: Domain, max_area: float | None, n_nodes: int | None, simplify: bool
+) -> tuple[Floats, Indices, Domain | None]:
+    """A quality triangulation, and the true outline if it follows only a thinned one."""
     domain = valid_domain(polygon)
-    area = _checked_area(max_area, domain.area)
+    area = _checked_area(max_area, n_nodes, domain.area)
+    coastline = None
+    if simplify and is_detailed(domain):
+        coastline, domain = domain, thinned(domain, area)
     centre, width = _frame(shapely.get_coordinates(domain))
     unit = shapely.set_precision(
         shapely.transform(domain, lambda p: (p - centre) / width), PRECISION
@@ -42,10 +49,12 @@ def triangulate_domain(polygon: Domain, max_area: float | None) -> tuple[Floats,
     if unit.is_empty:
         raise InputError("The domain is too thin to mesh: it is a line, up to rounding.")
     nodes, triangles = _refine(outline(unit), area / width**2)
-    return nodes * width + centre, triangles
+    return nodes * width + centre, triangles, coastline
 
 
-def triangulate_around(points: Floats, max_area: float | None) -> tuple[Floats, Indices]:
+def triangulate_around(
+    points: Floats, max_area: float | None, n_nodes: int | None
+) -> tuple[Floats, Indices]:
     """Fine triangles over the points' hull, and coarse ones in a wide margin.
 
     The margin keeps the no-flux edge, which is no real barrier here, away from the data.
@@ -56,7 +65,7 @@ def triangulate_around(points: Floats, max_area: float | None) -> tuple[Floats, 
     sites = np.unique(_snap((points - centre) / width), axis=0)
     hull = shapely.multipoints(sites).convex_hull
     core, whole = (hull.buffer(gap, quad_segs=2).simplify(gap / 5) for gap in (0.06, 0.4))
-    area = _checked_area(max_area, core.area * width**2) / width**2
+    area = _checked_area(max_area, n_nodes, core.area * width**2) / width**2
     rings = outline(shapely.set_precision(whole - core, PRECISION))
     fine = np.array([[*core.centroid.coords[0], 0, area]])
     extra = _cluster_nodes(sites) if max_area is None else []
@@ -88,7 +97,13 @@ def _snap(values: Floats) -> Floats:
     return np.round(values / PRECISION) * PRECISION
 
 
-def _checked_area(max_area: float | None, total: float) -> float:
+def _checked_area(max_area: float | None, n_nodes: int | None, total: float) -> float:
+    if n_nodes is not None:
+        if max_area is not None:
+            raise InputError("Give max_area or n_nodes, not both.")
+        if not isinstance(n_nodes, int | np.integer) or not 3 <= n_nodes <= MAX_TRIANGLES // 4:
+            raise InputError(f"n_nodes must be from 3 to {MAX_TRIANGLES // 4:,}, not {n_nodes!r}.")
+        return total / (TRIANGLES_PER_NODE * n_nodes)
     if max_area is None:
         return DEFAULT_SHARE * total
     if not isinstance(max_area, int | float | np.number) or not 0 < max_area < np.inf:

@@ -2,5 +2,6 @@
 
 from stpde.models.space import SRPDE
 from stpde.models.spacetime import STPDE
+from stpde.models.storage import load
 
-__all__ = ["SRPDE", "STPDE"]
+__all__ = ["SRPDE", "STPDE", "load"]

@@ -1,7 +1,8 @@
 """What SR-PDE and ST-PDE share: fitting, prediction and intervals, in scikit-learn's manner."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal, Self, overload
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +18,18 @@ from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
 from stpde.models import inputs
+from stpde.models.covariance import KINDS
 from stpde.models.doubts import warn_if_doubtful
-from stpde.models.estimate import KINDS, Estimate
-from stpde.models.identifiability import require_identifiable, require_inside
+from stpde.models.estimate import Estimate
+from stpde.models.grid import field_grid
+from stpde.models.identifiability import require_identifiable, require_inside, without_empty_pieces
+from stpde.models.layout import Covariate, Layout
+from stpde.models.summary import as_text, describe
 from stpde.solvers import CRITERIA, check_size
+from stpde.solvers.threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 MAX_COVARIANCE_CELLS = 100_000_000
 
@@ -38,7 +47,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
     criterion: str
     operator: Operator | None
     _axes: ClassVar[tuple[str, ...]]
-    _lambda_names: ClassVar[tuple[str, ...]]
+    lambda_names: ClassVar[tuple[str, ...]]
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit to one row per observation, in any order.
@@ -55,13 +64,20 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         sites, _ = distinct_sites(data.points)
         splines = self._splines(data.points, len(sites))
         mesh = self._mesh(sites)
-        check_size(len(data.y), len(sites), len(mesh.nodes), len(splines) if splines else 1)
         require_inside(mesh, splines, given)
+        mesh = without_empty_pieces(mesh, sites)
+        check_size(len(data.y), len(sites), len(mesh.nodes), len(splines) if splines else 1)
         require_identifiable(mesh, splines, data)
-        self._estimate = Estimate(self._basis(mesh, splines, data), data, lambdas, self.criterion)
-        self._publish(inputs.column_names(X))
+        basis = self._basis(mesh, splines, data)
+        estimate, ends = Estimate.fit(basis, data, lambdas, self.criterion)
+        sampling, posterior = (
+            np.sqrt(estimate.covariance.of_beta(kind).diagonal())
+            for kind in ["sampling", "posterior"]
+        )
+        names = inputs.column_names(X)
+        self._publish(estimate, (sampling, posterior), names, self._layout(names, y, data))
         if np.isnan(lambdas).any():
-            warn_if_doubtful(self._estimate, self._lambda_names, data)
+            warn_if_doubtful(estimate, dict(zip(self.lambda_names, ends, strict=True)))
         return self
 
     @overload
@@ -76,13 +92,13 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         With `return_std`, also its posterior standard error, which leaves out the noise.
         """
         table = self._read_rows(X)
-        mean = self._estimate.mean(table)
+        mean = self.estimate_.mean(table)
         return (mean, np.sqrt(self._variance(table, "posterior"))) if return_std else mean
 
     def field(self, points: ArrayLike) -> Floats:
         """The field alone, with every covariate at zero; NaN outside the mesh or the knots."""
         table = self._read_points(points)
-        return self._estimate.mean(table)
+        return self.estimate_.mean(table)
 
     def field_se(self, points: ArrayLike, kind: str = "posterior") -> Floats:
         """The standard error of the field at each point."""
@@ -106,7 +122,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
                 f"A {len(rows):,} × {len(columns):,} covariance has more than "
                 f"{MAX_COVARIANCE_CELLS:,} cells. Ask for it in parts, or use field_se."
             )
-        return self._estimate.covariance(rows, columns, kind)
+        return self.estimate_.covariance.between(rows, columns, kind)
 
     def prediction_interval(
         self,
@@ -120,15 +136,58 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         with np.errstate(divide="ignore"):
             noise = self.sigma2_ / inputs.read_weights(sample_weight, len(table))
         spread = np.sqrt(self._variance(table, kind) + noise)
-        return _interval(self._estimate.mean(table), spread, level)
+        return _interval(self.estimate_.mean(table), spread, level)
 
     def beta_interval(self, level: float = 0.95, kind: str = "sampling") -> Floats:
         """Confidence intervals for the covariates' effects, as rows of (lower, upper)."""
         check_is_fitted(self)
         inputs.require_choice(kind, "kind", KINDS)
-        return _interval(
-            self.beta_, np.sqrt(self._estimate.beta_covariance(kind).diagonal()), level
-        )
+        spread = self.beta_se_ if kind == "sampling" else self.beta_posterior_se_
+        return _interval(self.beta_, spread, level)
+
+    def grid(
+        self,
+        step: float | None = None,
+        times: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        se: bool = True,
+    ) -> "Dataset":
+        """The `field` and its posterior `se` on a grid, as an xarray Dataset over (time,) y, x.
+
+        `step` is the side of a cell, by default about 1/200 of the region. `times` default to
+        those of the data. The covariates are held at the given values, or else at zero.
+        """
+        check_is_fitted(self)
+        held = inputs.read_covariates(covariates, len(self.beta_))
+        return field_grid(self.estimate_, self.layout_, step, times, held, se)
+
+    def profile(self, name: str = "lambda_s", n_points: int = 9) -> tuple[Floats, Floats]:
+        """Values of one λ from a hundredth to a hundred times the fit's, and the score of each.
+
+        Scores are n log GCV, or −2 log restricted likelihood, less the lowest of them.
+        """
+        check_is_fitted(self)
+        inputs.require_choice(name, "name", self.lambda_names)
+        axis = self.lambda_names.index(name)
+        path = np.tile(self.estimate_.lambdas, (n_points, 1))
+        path[:, axis] *= np.logspace(-2, 2, n_points)
+        with one_blas_thread():
+            scores = self.estimate_.solution.scores(path)
+        known = np.isfinite(scores)
+        return path[:, axis], np.where(known, scores, np.nan) - scores[known].min(initial=np.inf)
+
+    def summary(self) -> str:
+        """The data, mesh, smoothing, fit and covariates' effects, as text to print."""
+        check_is_fitted(self)
+        return as_text(describe(self))
+
+    def save(self, path: str | Path) -> None:
+        """Write the model, with the data that it was fitted to, as one file for `stpde.load`."""
+        from stpde.models.storage import save  # which imports the estimators
+
+        check_is_fitted(self)
+        save(self, path)
 
     @abstractmethod
     def _splines(self, points: Floats, n_sites: int) -> CubicSplines | None:
@@ -143,7 +202,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
     def _lambdas(self, data: inputs.Observations) -> Floats:
         """The smoothing parameters, with NaN for those to be chosen."""
         return np.array(
-            [inputs.read_lambda(getattr(self, name), name) for name in self._lambda_names]
+            [inputs.read_lambda(getattr(self, name), name) for name in self.lambda_names]
         )
 
     def _mesh(self, sites: Floats) -> Mesh:
@@ -164,12 +223,28 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
             )
         return self.operator or Operator()
 
-    def _publish(self, names: list[str] | None) -> None:
-        estimate, fit = self._estimate, self._estimate.fit
-        self.mesh_ = estimate.basis.mesh
+    def _layout(self, names: list[str] | None, y: Any, data: inputs.Observations) -> Layout:
+        count = data.covariates.shape[1]
+        names = names or [*self._axes, *(f"covariate {i + 1}" for i in range(count))]
+        value = getattr(y, "name", None)
+        covariates = tuple(map(Covariate, names[len(self._axes) :]))
+        return Layout(
+            tuple(names[: len(self._axes)]),
+            value if isinstance(value, str) else "value",
+            covariates,
+        )
+
+    def _publish(
+        self,
+        estimate: Estimate,
+        beta_errors: tuple[Floats, Floats],
+        names: list[str] | None,
+        layout: Layout,
+    ) -> None:
+        self.estimate_, self.layout_, self.mesh_ = estimate, layout, estimate.basis.mesh
         self.beta_ = estimate.beta.copy()
-        self.beta_se_ = np.sqrt(estimate.beta_covariance("sampling").diagonal())
-        self.edf_, self.gcv_, self.sigma2_ = fit.edf, fit.gcv, fit.sigma2
+        self.beta_se_, self.beta_posterior_se_ = beta_errors
+        self.edf_, self.gcv_, self.sigma2_ = estimate.edf, estimate.gcv, estimate.sigma2
         self.diffusion_ = estimate.basis.operator.diffusion
         self.angle_, self.axis_ratio_ = Ellipse.of(self.diffusion_)
         self.n_features_in_ = len(self._axes) + len(self.beta_)
@@ -177,12 +252,12 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
             self.feature_names_in_ = np.array(names, dtype=object)
         if estimate.basis.splines is not None:
             self.knots_ = estimate.basis.splines.knots.copy()
-        for name, value in zip(self._lambda_names, fit.lambdas, strict=True):
+        for name, value in zip(self.lambda_names, estimate.lambdas, strict=True):
             setattr(self, f"{name}_", float(value))
 
     def _variance(self, table: Floats, kind: str) -> Floats:
         inputs.require_choice(kind, "kind", KINDS)
-        return self._estimate.variance(table, kind)
+        return self.estimate_.covariance.variance(table, kind)
 
     def _read_rows(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)

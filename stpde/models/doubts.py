@@ -1,13 +1,12 @@
 """Warnings about a choice of λ that deserves a second look."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from stpde.errors import SmoothingWarning
 from stpde.models.estimate import Estimate
-from stpde.models.inputs import Observations
 
 AT_THE_END = {
     ("lambda_s", 1): "the data show no pattern in space, so the field is flat on each piece",
@@ -19,16 +18,20 @@ AT_THE_END = {
 }
 
 
-def warn_if_doubtful(estimate: Estimate, names: Sequence[str], data: Observations) -> None:
+def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
+    data = estimate.data
     messages = [
         f"The best {name} lies at the end of the search: {AT_THE_END[name, end]}."
-        for name, end in zip(names, estimate.ends, strict=True)
+        for name, end in ends.items()
         if end
     ]
-    n_distinct = len(np.unique(np.column_stack([data.points, data.covariates, data.y]), axis=0))
-    if not messages and estimate.fit.edf > 0.95 * n_distinct and np.ptp(data.y) > 0:
+    n_distinct = len(np.unique(data.y))
+    if estimate.edf > 0.95 * n_distinct:  # or there is no need to sort whole rows
+        rows = np.column_stack([data.points, data.covariates, data.y])
+        n_distinct = len(np.unique(rows, axis=0))
+    if not messages and estimate.edf > 0.95 * n_distinct and np.ptp(data.y) > 0:
         messages.append(
-            f"The fit all but interpolates: {estimate.fit.edf:.1f} degrees of freedom for "
+            f"The fit all but interpolates: {estimate.edf:.1f} degrees of freedom for "
             f"{n_distinct} distinct rows. If the data are noisy, remove any copied rows or try "
             "criterion='reml', and do not trust these standard errors."
         )

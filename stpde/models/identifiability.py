@@ -4,7 +4,7 @@ import numpy as np
 
 from stpde.arrays import Floats
 from stpde.basis.splines import TOLERANCE, CubicSplines
-from stpde.errors import InputError, name_rows
+from stpde.errors import InputError, counted, name_rows, note
 from stpde.geometry import Mesh
 from stpde.models.inputs import Observations
 
@@ -29,19 +29,29 @@ def require_inside(mesh: Mesh, splines: CubicSplines | None, data: Observations)
             )
 
 
+def without_empty_pieces(mesh: Mesh, sites: Floats) -> Mesh:
+    """Nothing can be said of a piece with no data, such as an islet."""
+    kept = mesh.pieces_holding(sites)
+    if kept is not mesh:
+        share = 1 - kept.areas.sum() / mesh.areas.sum()
+        note(
+            f"Left out {counted(mesh.pieces.max() - kept.pieces.max(), 'piece')} of the region "
+            f"with no data ({100 * share:.2g}% of its area). There is no estimate there."
+        )
+    return kept
+
+
 def require_identifiable(mesh: Mesh, splines: CubicSplines | None, data: Observations) -> None:
     """The data alone must fix what the penalty leaves free.
 
     That is the covariates' effects and, on each piece of the mesh, a level and a slope in time.
     """
-    piece = mesh.pieces[mesh.triangles[mesh.locate(data.points[:, :2])[0], 0]]
+    piece = mesh.piece_of(data.points[:, :2]) if mesh.pieces.any() else np.zeros(len(data.y))
     free = []
     for number in range(mesh.pieces.max() + 1):
         here = piece == number
         x, y = mesh.nodes[mesh.pieces == number].mean(axis=0)
         place = f"The piece of the mesh around ({x:.6g}, {y:.6g})"
-        if not here.any():
-            raise InputError(f"{place} has no data. Each piece needs some: leave this one out.")
         free.append(here * 1.0)
         if splines is not None:
             times = data.points[:, 2]

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
 from stpde.basis.splines import TOLERANCE
-from stpde.errors import InputError, name_rows
+from stpde.errors import InputError, counted, name_rows
+
+MAX_ROWS = 10_000_000
 
 
 class Observations(NamedTuple):
@@ -35,6 +37,11 @@ class Observations(NamedTuple):
 def read_observations(
     X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, axes: Sequence[str]
 ) -> Observations:
+    if (n_rows := getattr(X, "shape", ())[:1]) > (MAX_ROWS,):
+        raise InputError(
+            f"X has {n_rows[0]:,} rows, and the limit is {MAX_ROWS:,}. Average nearby rows, and "
+            "give their counts as sample_weight."
+        )
     table = read_table(X, "X")
     if table.shape[1] < len(axes):
         raise InputError(
@@ -60,6 +67,16 @@ def read_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
     if (weights < 0).any():
         raise InputError(f"sample_weight is negative in {name_rows(weights < 0)}.")
     return weights
+
+
+def read_covariates(values: ArrayLike | None, count: int) -> Floats:
+    """One value for each covariate, by default zero."""
+    if values is None:
+        return np.zeros(count)
+    held = _as_floats(values, "covariates").ravel()
+    if len(held) != count or not np.isfinite(held).all():
+        raise InputError(f"covariates must be {counted(count, 'finite number')}, not {values!r}.")
+    return held
 
 
 def read_table(values: Any, name: str) -> Floats:

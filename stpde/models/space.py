@@ -29,6 +29,7 @@ class SRPDE(PDERegression):
     Attributes
     ----------
     beta_, beta_se_ : the covariates' effects and their sampling standard errors.
+    beta_posterior_se_ : their posterior standard errors, which allow for the bias of smoothing.
     edf_, sigma2_, gcv_ : tr S, RSS / (n − edf) and n RSS / (n − edf)².
     lambda_s_, mesh_, diffusion_ : what the fit used. An estimated K has determinant one.
     angle_ : the direction of least change, in radians anticlockwise from the x axis, in [0, π).
@@ -36,7 +37,7 @@ class SRPDE(PDERegression):
     """
 
     _axes = ("x", "y")
-    _lambda_names = ("lambda_s",)
+    lambda_names = ("lambda_s",)
     lambda_s_: float
 
     def __init__(

@@ -37,12 +37,13 @@ class STPDE(PDERegression):
     Attributes
     ----------
     beta_, beta_se_ : the covariates' effects and their sampling standard errors.
+    beta_posterior_se_ : their posterior standard errors, which allow for the bias of smoothing.
     edf_, sigma2_, gcv_ : tr S, RSS / (n − edf) and n RSS / (n − edf)².
     lambda_s_, lambda_t_, mesh_, knots_, diffusion_ : what the fit used.
     """
 
     _axes = ("x", "y", "t")
-    _lambda_names = ("lambda_s", "lambda_t")
+    lambda_names = ("lambda_s", "lambda_t")
     lambda_s_: float
     lambda_t_: float
 

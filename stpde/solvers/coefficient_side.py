@@ -42,6 +42,10 @@ class CoefficientFactor:
     def influence(self, columns: Floats) -> Floats:
         return self._design.times(self.solve(columns))
 
+    def covariance_at(self, time: Floats) -> Floats:
+        root = self._design.at_time(self._widen(self._h.root.T), time)
+        return root @ root.T
+
     def residual_df_slopes(self) -> Floats:
         return self._widen(self._variances - self._h.inverse() ** 2 @ self._penalty)
 

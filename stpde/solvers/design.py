@@ -47,6 +47,11 @@ class Design:
         field = self.space.T @ (self._spread.T @ values).reshape(len(self.space), -1)
         return np.concatenate([self.covariates.T @ values, field.reshape(-1, *values.shape[1:])])
 
+    def at_time(self, coefficients: Floats, time: Floats) -> Floats:
+        """Columns of coefficients, summed over the time modes with the weights `time`."""
+        field = coefficients[self.n_covariates :]
+        return time @ field.reshape(self.space.shape[1], len(time), -1)
+
     def dense(self, columns: Indices) -> Floats:
         """X[:, columns], for increasing columns."""
         return np.vstack(list(self._strips(columns)))

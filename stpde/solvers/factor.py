@@ -28,6 +28,9 @@ class Factor(Protocol):
     def influence(self, columns: Floats) -> Floats:
         """X H⁻¹ @ columns: the weight of each observation in each of those linear functions."""
 
+    def covariance_at(self, time: Floats) -> Floats:
+        """H⁻¹ between the space modes, at the time where the time modes' values are `time`."""
+
     def residual_df_slopes(self) -> Floats:
         """The derivative of `residual_df` with respect to each entry of the penalty."""
 
@@ -51,6 +54,10 @@ class InverseRoot:
         if values.ndim == 1:
             return blas.dtrmv(upper, blas.dtrmv(upper, values, trans=True))
         return blas.dtrmm(1, upper, blas.dtrmm(1, upper, values, trans_a=True), overwrite_b=True)
+
+    def whiten(self, columns: Floats) -> Floats:
+        """W @ columns."""
+        return blas.dtrmm(1, self.root.T, columns, trans_a=True)
 
     def inverse_diagonal(self) -> Floats:
         return np.einsum("ij,ij->j", self.root, self.root)

@@ -118,6 +118,21 @@ class ObservationFactor:
     def influence(self, columns: Floats) -> Floats:
         return self._eliminate(columns)[1]
 
+    def covariance_at(self, time: Floats) -> Floats:
+        design = self._design
+        variances = self._variances[design.n_covariates :].reshape(-1, len(time))
+        with_rows = design.space[design.site] * (design.time @ (variances * time).T)
+        covariance = np.diag(variances @ time**2)
+        for block, m in zip(self._blocks, self._m, strict=True):
+            seen = m.whiten(block.transform @ with_rows)
+            covariance -= seen.T @ seen
+        free = -self._m_free.T @ with_rows
+        in_field = np.flatnonzero(self._free >= design.n_covariates)
+        in_space, in_time = np.divmod(self._free[in_field] - design.n_covariates, len(time))
+        free[in_field, in_space] += time[in_time]
+        unknown = self._g.whiten(free)
+        return covariance + unknown.T @ unknown
+
     def residual_df_slopes(self) -> Floats:
         # For a column b of the kernel it is |P b v|², expanded here in M⁻¹ and U.
         b_u = self._design.transpose_times(self._u)

@@ -7,6 +7,7 @@ import numpy as np
 
 from stpde.arrays import Floats, Indices
 from stpde.errors import InputError
+from stpde.progress import progress
 from stpde.solvers.coefficient_side import CoefficientSide
 from stpde.solvers.criteria import LEAST_RESIDUAL_SHARE, Fit, System
 from stpde.solvers.descent import Descent
@@ -79,8 +80,10 @@ def penalised_fit(
         """Descend, and again whenever a scan of the λ in doubt finds a lower valley."""
         if not located:
             search.restart()
+        bar = progress(None, "Choosing the smoothing", "fit")
 
         def attempt(log_lambdas: Floats, least_df: float = 0) -> Fit | None:
+            bar.update()
             try:
                 fit = Fit(system, terms, np.where(free, np.exp(log_lambdas), given), y, criterion)
             except np.linalg.LinAlgError:
@@ -94,6 +97,7 @@ def penalised_fit(
             # The score is flat towards the ends, so descent alone would never come back from one.
             doubtful = np.flatnonzero(ends if located else free)
             if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING):
+                bar.close()
                 return Choice(fit, ends)
 
     size = n_unpenalised + 160 + 4 * design.time.shape[1]

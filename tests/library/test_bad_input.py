@@ -89,11 +89,9 @@ def test_bad_questions():
             call()
 
 
-def test_each_piece_needs_data_at_two_times():
+def test_a_piece_with_data_needs_two_times():
     mesh = Mesh.from_polygon(ELL | shapely.box(5, 5, 6, 6), 0.1)
-    with refuses(r"piece of the mesh around \(5\.\d+, 5\.\d+\) has no data"):
-        STPDE(mesh).fit(X, y)
-    with refuses("1 distinct time; at least 2"):
+    with refuses(r"piece of the mesh around \(5\.\d+, 5\.\d+\).*1 distinct time; at least 2"):
         STPDE(mesh).fit(changed(X, (0, slice(2)), 5.5), y)
 
 

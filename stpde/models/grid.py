@@ -1,0 +1,150 @@
+"""A fitted field on a regular grid, in the user's own coordinates."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from stpde.arrays import Floats, chunks, distinct_sites
+from stpde.basis.elements import element_values
+from stpde.basis.splines import distinct_times
+from stpde.errors import InputError
+from stpde.geometry.polygons import Domain
+from stpde.models.estimate import Estimate
+from stpde.models.layout import Layout
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+MAX_CELLS = 100_000_000
+DEFAULT_CELLS_ACROSS = 200
+
+
+def region(estimate: Estimate, layout: Layout) -> Domain:
+    """What maps show, in the user's coordinates: the mesh, or with no boundary the sites' reach."""
+    mesh = estimate.basis.mesh
+    shown = mesh.outline
+    if not mesh.has_boundary:
+        sites = distinct_sites(estimate.data.points)[0]
+        sample = shapely.multipoints(sites[:: 1 + len(sites) // 5000])
+        gap = np.ptp(sites, axis=0).max() * np.clip(len(sites) ** -0.5, 0.03, 0.1)
+        shown = shown & shapely.concave_hull(sample, 0.3).buffer(gap)
+    if layout.projection.centre is not None:
+        shown = shown.segmentize(shown.length / 1000)  # straight sides bend in degrees
+    return shapely.transform(shown, layout.projection.from_plane)
+
+
+def sampling_times(estimate: Estimate) -> Floats:
+    """The times of the data or, if those outnumber the knots, the knots among them."""
+    assert estimate.basis.splines is not None
+    times, knots = distinct_times(estimate.data.points[:, 2]), estimate.basis.splines.knots
+    if len(times) <= max(len(knots), 1000) and 2 * len(times) <= len(estimate.data.y):
+        return times
+    return np.unique(knots.clip(times[0], times[-1]))
+
+
+def field_grid(
+    estimate: Estimate,
+    layout: Layout,
+    step: float | None,
+    times: ArrayLike | None,
+    covariates: Floats,
+    se: bool,
+) -> "Dataset":
+    """See `PDERegression.grid`."""
+    import xarray
+
+    at = _times(estimate, layout, times)
+    x, y, step = _cell_centres(region(estimate, layout), step, len(at))
+    sites = layout.projection.to_plane(np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))]))
+    splines = estimate.basis.time_values(np.column_stack([np.zeros((len(at), 2)), at]))
+    layers = {"field": (_means(estimate, sites, splines, covariates), layout.value)}
+    if se:
+        variance = estimate.covariance.panel(sites, splines, covariates)
+        layers["se"] = np.sqrt(variance, out=variance), f"standard error of {layout.value}"
+
+    coordinates = _coordinates(layout, x, y, step)
+    placed = {"grid_mapping": "crs"} if "crs" in coordinates else {}
+    clock = {"axis": "T", "long_name": layout.axes[-1]}
+    grid = xarray.Dataset(
+        {
+            name: (
+                ("time", "y", "x"),
+                values.reshape(len(at), len(y), len(x)),
+                {"long_name": label},
+            )
+            for name, (values, label) in layers.items()
+        },
+        coordinates | {"time": ("time", layout.clock.to_user(at), clock)},
+        {"Conventions": "CF-1.8", "source": "stpde", "step": step},
+    )
+    for name in layers:
+        grid[name].encoding.update(placed)
+    return grid if estimate.basis.splines else grid.squeeze("time", drop=True)
+
+
+def _times(estimate: Estimate, layout: Layout, times: ArrayLike | None) -> Floats:
+    splines = estimate.basis.splines
+    if splines is None:
+        if times is not None:
+            raise InputError("This model is of space alone, and takes no times.")
+        return np.zeros(1)
+    if times is None:
+        return sampling_times(estimate)
+    at = np.unique(layout.clock.from_user(times))
+    if not len(at) or not splines.covers(at).all():
+        first, last = layout.clock.labels(splines.knots[[0, -1]])
+        raise InputError(f"The grid's times must lie within the model's, {first} to {last}.")
+    return at
+
+
+def _cell_centres(shown: Domain, step: float | None, n_times: int) -> tuple[Floats, Floats, float]:
+    """Cells whose sides lie at multiples of the step, so that grids of one step line up."""
+    low, high = np.reshape(shown.bounds, (2, 2))
+    width = float((high - low).max())
+    if step is None:
+        step = float(f"{width / DEFAULT_CELLS_ACROSS:.1g}")
+    if not isinstance(step, int | float | np.number) or not 0 < step <= width / 2:
+        raise InputError(
+            f"The grid's step must be positive and at most half the region's width, which is "
+            f"{width:.4g} in the units of x and y, not {step!r}."
+        )
+    with np.errstate(over="ignore"):
+        cells = np.prod((high - low) / step + 1) * n_times
+    if cells > MAX_CELLS:
+        least = 1.1 * np.sqrt(np.prod(high - low) * n_times / MAX_CELLS)
+        raise InputError(
+            f"A step of {step:g} gives {cells:.3g} cells, and the limit is {MAX_CELLS:,}. Use a "
+            f"step of {least:.2g} or more{', or fewer times' if n_times > 1 else ''}."
+        )
+    first = np.floor(low / step + 1e-6)
+    stop = np.maximum(np.ceil(high / step - 1e-6), first + 2)  # GDAL finds the step from two
+    x, y = (step * (np.arange(a, b) + 0.5) for a, b in zip(first, stop, strict=True))
+    return x, y, float(step)
+
+
+def _means(estimate: Estimate, sites: Floats, splines: Floats, covariates: Floats) -> Floats:
+    nodal = estimate.nodal @ splines.T + estimate.trend(covariates)
+    means = np.empty((len(splines), len(sites)))
+    for part in chunks(len(sites), 10 + len(splines)):
+        psi = element_values(estimate.basis.mesh, sites[part])
+        means[:, part] = np.where(psi.sum(axis=1) > 0, (psi @ nodal).T, np.nan)
+    return means
+
+
+def _coordinates(layout: Layout, x: Floats, y: Floats, step: float) -> dict[str, Any]:
+    """The axes as the CF conventions describe them."""
+    axes = [
+        {"axis": "X", "standard_name": "projection_x_coordinate", "long_name": layout.axes[0]},
+        {"axis": "Y", "standard_name": "projection_y_coordinate", "long_name": layout.axes[1]},
+    ]
+    coordinates: dict[str, Any] = {}
+    if layout.projection.crs is not None:
+        from pyproj import CRS
+
+        crs = CRS(layout.projection.crs)
+        known = {axis["axis"]: axis for axis in crs.cs_to_cf()}
+        axes = [axis | known.get(axis["axis"], {}) for axis in axes]
+        coordinates["crs"] = ((), np.int32(0), crs.to_cf())
+    return coordinates | {"x": ("x", x, axes[0]), "y": ("y", y, axes[1])}

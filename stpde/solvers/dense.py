@@ -1,0 +1,85 @@
+"""The exact solver for up to a few thousand observations or coefficients."""
+
+from functools import cached_property
+
+import numpy as np
+
+from stpde.arrays import Floats, chunks, distinct_sites
+from stpde.basis.elements import over_pairs
+from stpde.progress import progress
+from stpde.solvers.criteria import Fit
+from stpde.solvers.design import Design
+from stpde.solvers.search import exact_system, penalised_fit
+from stpde.solvers.solution import Problem, Solution
+from stpde.solvers.symmetry import find_mirror
+
+
+class DenseSolution(Solution):
+    """A ridge regression on the modes of the penalty."""
+
+    def __init__(self, problem: Problem, lambdas: Floats) -> None:
+        self._basis, self._criterion = problem.basis, problem.criterion
+        design = self._design = _design(problem)
+        in_space = design.per_column(self._basis.space.roughness, 1)
+        in_time = design.per_column(1, self._basis.time.roughness)
+        self._terms = np.array([in_space, in_time])[: len(lambdas)]
+        self._y = np.sqrt(problem.weights) * problem.y
+        fit, self.ends = penalised_fit(design, self._terms, self._y, self._criterion, lambdas)
+        self.lambdas, self.coefficients, self._factor = fit.lambdas, fit.coefficients, fit.factor
+        self.n_rows, self.rss, self.edf = len(self._y), fit.rss, fit.edf
+
+    def nodal(self, field: Floats) -> Floats:
+        return self._basis.nodal(field)
+
+    def functionals(self, points: Floats) -> Floats:
+        return self._basis.rows(points)
+
+    def solve(self, columns: Floats) -> Floats:
+        return self._factor.solve(columns)
+
+    def influence(self, columns: Floats) -> Floats:
+        return self._factor.influence(columns)
+
+    def pair_covariances(self, time: Floats) -> Floats:
+        in_time, vectors = time @ self._basis.time.vectors, self._basis.space.vectors
+        by_beta = self._explained_by_beta.reshape(-1, len(vectors), len(in_time)) @ in_time
+        half = vectors @ (self._factor.covariance_at(in_time) - by_beta.T @ by_beta)
+        return over_pairs(self._basis.mesh, half, vectors)
+
+    def variances(self, points: Floats) -> Floats:
+        variances = np.empty(len(points))
+        for part in progress(list(chunks(len(points), max(self._design.shape))), "Errors"):
+            rows = self.functionals(points[part])
+            columns = np.pad(rows.T, [(self._design.n_covariates, 0), (0, 0)])
+            by_beta = ((rows @ self._explained_by_beta.T) ** 2).sum(axis=1)
+            variances[part] = np.einsum("ip,ip->p", columns, self.solve(columns)) - by_beta
+        return variances
+
+    def scores(self, path: Floats) -> Floats:
+        system, scores = exact_system(self._design), np.full(len(path), np.nan)
+        for row, lambdas in enumerate(progress(path, "Profile", "fit")):
+            try:
+                scores[row] = Fit(system, self._terms, lambdas, self._y, self._criterion).score
+            except np.linalg.LinAlgError:
+                continue
+        return scores
+
+    @cached_property
+    def _explained_by_beta(self) -> Floats:
+        """R, where R'R is the part of the field's covariance that comes from not knowing β."""
+        count = self._design.n_covariates
+        if not count:
+            return np.empty((0, len(self.coefficients)))
+        of_beta, cross = np.split(self.solve(np.eye(len(self.coefficients), count)), [count])
+        return np.linalg.solve(np.linalg.cholesky(of_beta), cross.T)
+
+
+def _design(problem: Problem) -> Design:
+    basis, points = problem.basis, problem.points
+    sites, site = distinct_sites(points)
+    root = np.sqrt(problem.weights)[:, None]
+    mirror = None
+    if basis.splines is not None:
+        mirror = find_mirror(site, points[:, 2], problem.weights, basis.splines.knots)
+    time = root * basis.in_time(points)
+    return Design(basis.in_space(sites), site, time, root * problem.covariates, mirror)

@@ -1,0 +1,65 @@
+"""What a model needs from a solver, whichever one ran."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from stpde.arrays import Floats, Indices
+from stpde.basis.tensor import FieldBasis
+
+
+class Problem(NamedTuple):
+    """Minimise Σ weights · (y − covariates β − field)² plus the basis's penalties."""
+
+    basis: FieldBasis
+    points: Floats
+    covariates: Floats
+    y: Floats
+    weights: Floats
+    criterion: str
+
+
+class Solution(ABC):
+    """The fit at its λ. Coefficients are β, and then the field's in the solver's own basis.
+
+    H = X'WX + P is the matrix of the normal equations. Variances are in units of σ², and those
+    of the field take β as known.
+    """
+
+    lambdas: Floats
+    ends: Indices  # for each λ, whether its search ended low (-1), high (1) or in between (0)
+    coefficients: Floats
+    n_rows: int
+    rss: float
+    edf: float
+
+    @abstractmethod
+    def __init__(self, problem: Problem, lambdas: Floats) -> None:
+        """Solve. A λ that is NaN is chosen, and one that is infinite is the top of its range."""
+
+    @abstractmethod
+    def nodal(self, field: Floats) -> Floats:
+        """A field's coefficients as a table of nodes by splines."""
+
+    @abstractmethod
+    def functionals(self, points: Floats) -> Floats:
+        """The field at each point as a linear function of its coefficients, one to a row."""
+
+    @abstractmethod
+    def solve(self, columns: Floats) -> Floats:
+        """H⁻¹ @ columns."""
+
+    @abstractmethod
+    def influence(self, columns: Floats) -> Floats:
+        """√W X H⁻¹ @ columns."""
+
+    @abstractmethod
+    def pair_covariances(self, time: Floats) -> Floats:
+        """The field's covariance over `node_pairs`, at a time given by its splines' values."""
+
+    @abstractmethod
+    def variances(self, points: Floats) -> Floats:
+        """The field's variance at points inside the mesh and the knots."""
+
+    @abstractmethod
+    def scores(self, path: Floats) -> Floats:
+        """The criterion at each row of λ, which rise in small steps, up to one constant."""
