@@ -50,6 +50,7 @@ class SeparableKriging(Method):
 
     name = "krig_st"
     in_space = False
+    max_rows = 10_000  # its covariance is dense
     _bins: PairBins | None = None
 
     def fit(self, sample: Sample) -> None:

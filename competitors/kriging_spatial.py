@@ -24,6 +24,7 @@ class Kriging(Method):
     """Predicts the field without its nugget. Covariates are a drift."""
 
     in_space_time = False
+    max_rows = 10_000  # its covariance is dense
     correlation: ClassVar[Correlation]
 
     @abstractmethod
@@ -66,6 +67,8 @@ class Isotropic(Kriging):
 
 class Anisotropic(Kriging):
     """Fitted by maximum likelihood."""
+
+    max_rows = 3_000  # each trial factorises the covariance
 
     def fit_covariance(self, sample: Sample) -> Covariance:
         return fit_by_likelihood(self.correlation, sample.points, sample.covariates, sample.y)

@@ -43,6 +43,8 @@ class Method(ABC):
     # The kinds of study that the method enters.
     in_space: ClassVar[bool] = True
     in_space_time: ClassVar[bool] = True
+    # Larger samples are skipped, for a method whose time or memory would run away.
+    max_rows: ClassVar[int | None] = None
 
     @abstractmethod
     def fit(self, sample: Sample) -> None:

@@ -2,6 +2,9 @@
 
 from functools import lru_cache
 
+import numpy as np
+import shapely
+
 from competitors.method import Method, Sample, effect_estimates
 from stpde import SRPDE, STPDE, Mesh
 from stpde.arrays import Floats
@@ -10,7 +13,11 @@ _mesh_of = lru_cache(maxsize=1)(Mesh.from_polygon)
 
 
 def default_mesh(sample: Sample) -> Mesh:
-    return _mesh_of(sample.domain) if sample.has_boundary else Mesh.around(sample.X[:, :2])
+    if sample.has_boundary:
+        return _mesh_of(sample.domain)
+    sites, frame = sample.X[:, :2], shapely.get_coordinates(sample.domain)
+    mesh = Mesh.around(sites)
+    return mesh if mesh.contains(frame).all() else Mesh.around(np.vstack([sites, frame]))
 
 
 class SpaceTimePDE(Method):

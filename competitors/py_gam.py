@@ -20,6 +20,7 @@ class TensorGam(Method):
     """
 
     name = "gam"
+    max_rows = 100_000  # pyGAM holds several dense copies of its basis
     splines_in_space_time = (10, 10, 7)
     splines_in_space = (17, 17)
 

@@ -18,6 +18,7 @@ from stpde.arrays import Floats, chunks, distinct_sites
 
 MODELS = ("spherical", "exponential", "gaussian")
 N_LAGS = 30
+MAX_SITES = 3_000
 
 
 class Component(NamedTuple):
@@ -54,6 +55,8 @@ class PyKrige(Method):
     def decline(self, sample: Sample) -> str | None:
         if np.ptp(sample.y) == 0:
             return "PyKrige cannot fit a constant response"
+        if len(distinct_sites(sample.X)[0]) > MAX_SITES:
+            return f"takes at most {MAX_SITES:,} sites"
         if sample.has_time:
             site_times = np.unique(sample.points, axis=0)
             needed = len(time_knots(sample.X[:, 2]))

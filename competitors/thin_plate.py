@@ -9,6 +9,8 @@ from competitors.parts.tensor_smooth import SpaceModes, TensorSmooth
 from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
 
+MOST_KNOTS = 2_000  # as in mgcv, which also draws them from the sites
+
 
 class ThinPlate(TensorSmooth):
     """Penalises ∫(f_xx² + 2 f_xy² + f_yy²) over the whole plane, blind to the boundary."""
@@ -18,6 +20,8 @@ class ThinPlate(TensorSmooth):
     rank_in_space = 300
 
     def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
+        if len(sites) > MOST_KNOTS:
+            sites = np.random.default_rng(0).choice(sites, MOST_KNOTS, replace=False)
         centre, scale = sites.mean(axis=0), np.ptp(sites, axis=0).max()
 
         def radial_and_planar(points: Floats) -> tuple[Floats, Floats]:

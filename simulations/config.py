@@ -28,15 +28,17 @@ def _explain(error: ValidationError) -> str:
     if error.validator == "additionalProperties":
         valid = list(schema["properties"])
         given: Any = error.instance
-        return "\n".join(_unknown(key, "config keys", valid) for key in given if key not in valid)
+        return "\n".join(
+            unknown_name(key, "config keys", valid) for key in given if key not in valid
+        )
     key = error.path[0]
     if error.validator == "enum":
-        return _unknown(error.instance, str(key), schema["enum"])
+        return unknown_name(error.instance, str(key), schema["enum"])
     wants_list = error.validator == "type" and "array" in schema["type"]
     hint = f" Write {key}=[{error.instance}]." if wants_list else ""
     return f"Bad setting for {key}: {error.message}.{hint}"
 
 
-def _unknown(name: object, kind: str, valid: list[str]) -> str:
+def unknown_name(name: object, kind: str, valid: list[str]) -> str:
     guess = "".join(f" Did you mean {close!r}?" for close in get_close_matches(str(name), valid, 1))
     return f"{name!r} is not among the {kind}: {', '.join(valid)}.{guess}"

@@ -56,11 +56,12 @@ def tables(folder: str, *files: str) -> None:
 
 def figures(study: str, folder: str, scores: str, samples: str, *fields: str) -> None:
     from simulations.figures.boxplots import boxplot
-    from simulations.figures.canvas import save
     from simulations.figures.panels import fields_panel
+    from stpde.plot.canvas import save
 
     of_study = _read_scores(scores).query("study == @study")
-    save(boxplot(STUDIES[study], of_study), Path(folder, "boxplot.png"))
+    title = f"{study}: {STUDIES[study].description} ({of_study['replicate'].nunique()} replicates)"
+    save(boxplot(of_study, title, "RMSE of the field"), Path(folder, "boxplot.png"))
     estimates = {Path(field).parent.name: np.load(field) for field in fields}
     panel = fields_panel(STUDIES[study], _read_replicates(samples)[0], estimates, of_study)
     save(panel, Path(folder, "fields.png"))
@@ -68,7 +69,7 @@ def figures(study: str, folder: str, scores: str, samples: str, *fields: str) ->
 
 def angles(study: str, scores: str, out: str) -> None:
     from simulations.figures.angles import angle_scatter
-    from simulations.figures.canvas import save
+    from stpde.plot.canvas import save
 
     save(angle_scatter(STUDIES[study], _read_scores(scores).query("study == @study")), Path(out))
 

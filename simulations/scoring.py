@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from competitors import Method
+from competitors import Method, Sample
 from simulations.study import Replicate
 from stpde.arrays import Floats
 
@@ -23,9 +23,16 @@ COLUMNS = [
 
 
 def score_batch(
-    study: str, grid: Floats, method_class: type[Method], replicates: Iterable[Replicate]
+    study: str,
+    grid: Floats,
+    method_class: type[Method],
+    replicates: Iterable[Replicate],
+    quiet: bool = False,
 ) -> tuple[pd.DataFrame, Floats]:
-    """A row for each replicate, and the first one's estimate on the grid (NaN if it has none)."""
+    """A row for each replicate, and the first one's estimate on the grid (NaN if it has none).
+
+    Covariates that the grid lacks are zero. Unless `quiet`, a failure prints its traceback.
+    """
     method = cache(method_class)
     rows: list[dict[str, Any]] = []
     first_field = np.full(len(grid), np.nan)
@@ -35,7 +42,8 @@ def score_batch(
             try:
                 outcome, field = _score(method, replicate, grid)
             except (Exception, SystemExit) as error:
-                traceback.print_exc()
+                if not quiet:
+                    traceback.print_exc()
                 method.cache_clear()  # it may be left in any state
                 reason = f"{type(error).__name__}: {error}"
                 outcome, field = {"status": "failed", "reason": reason}, None
@@ -49,20 +57,26 @@ def score_batch(
     return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns]))), first_field
 
 
+def too_large(method: Method, sample: Sample) -> str | None:
+    if method.max_rows is not None and len(sample.y) > method.max_rows:
+        return f"takes at most {method.max_rows:,} rows, not {len(sample.y):,}"
+    return None
+
+
 def _score(
     get_method: Callable[[], Method], replicate: Replicate, grid: Floats
 ) -> tuple[dict[str, Any], Floats | None]:
     method = get_method()
     # Copies, so that a method which alters its inputs cannot alter the next replicate.
     sample = replace(replicate.sample, X=replicate.sample.X.copy(), y=replicate.sample.y.copy())
-    if reason := method.decline(sample):
+    if reason := too_large(method, sample) or method.decline(sample):
         return {"status": "skipped", "reason": str(reason)}, None
-    without_covariates = np.hstack([grid, np.zeros((len(grid), sample.covariates.shape[1]))])
+    rows = np.pad(grid, [(0, 0), (0, sample.X.shape[1] - grid.shape[1])])
 
     start = time.perf_counter()
     method.fit(sample)
     fitted = time.perf_counter()
-    predicted = method.predict(without_covariates)
+    predicted = method.predict(rows)
     times = {"seconds": time.perf_counter() - start, "fit_seconds": fitted - start}
 
     field: Floats = np.ma.filled(np.ma.array(predicted, dtype=float, copy=True), np.nan)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, SupportsInt
 
 
 class InputError(ValueError):
@@ -32,5 +32,5 @@ def name_some(items: Sequence[Any], noun: str) -> str:
     return f"{noun}{'s' if len(items) > 1 else ''} {listed}{rest}"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def counted(number: SupportsInt, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if int(number) == 1 else 's'}"

@@ -30,6 +30,7 @@ class TensorSmooth(Method):
     roughness in time over the coefficients in space. So the scaling of the basis matters.
     """
 
+    max_rows = 100_000  # the basis is dense
     _layout: tuple[Domain, bytes, bool] | None = None
 
     @abstractmethod

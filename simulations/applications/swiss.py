@@ -10,12 +10,12 @@ from scipy.special import ndtr
 
 from competitors import Method, Sample
 from simulations.claims import LEVEL, verdict_row
-from simulations.figures.canvas import save
 from simulations.figures.swiss import rainfall_map
 from simulations.scoring import score_batch
 from simulations.study import Replicate
 from stpde import SRPDE
 from stpde.io.tables import write_csv
+from stpde.plot.canvas import save
 
 
 def analyse(observations: Path, methods: Iterable[type[Method]], folder: Path) -> None:

@@ -9,13 +9,13 @@ import shapely
 from pyproj import Transformer
 
 from simulations.claims import verdict_row
-from simulations.figures.canvas import save
 from simulations.figures.venice import maps_by_year, town_curves
 from stpde import STPDE, InputError, Mesh
 from stpde.arrays import Floats
 from stpde.geometry.meshing import run_triangle
 from stpde.geometry.polygons import Outline
 from stpde.io.tables import write_csv
+from stpde.plot.canvas import save
 
 COLUMNS = ["town", "lon", "lat", "year", "waste", "beds"]
 UTM_33_NORTH = "EPSG:32633"

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simulations.figures.canvas import panels
 from simulations.study import Study
 from simulations.tables import angle_accuracy
+from stpde.plot.canvas import panels
 
 
 def angle_scatter(study: Study, scores: pd.DataFrame) -> Figure:

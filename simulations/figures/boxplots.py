@@ -5,10 +5,8 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
-from simulations.study import Study
 
-
-def boxplot(study: Study, scores: pd.DataFrame) -> Figure:
+def boxplot(scores: pd.DataFrame, title: str, label: str) -> Figure:
     """One box per method, on a log scale. Labels count the replicates that gave no score."""
     methods = list(scores["method"].unique())
     ok = scores[scores["status"] == "ok"]
@@ -29,9 +27,8 @@ def boxplot(study: Study, scores: pd.DataFrame) -> Figure:
         _label(method, scores.loc[scores["method"] == method, "status"]) for method in methods
     ]
     axes.set_yticks(range(len(methods)), labels)
-    axes.set(xlabel="RMSE of the field (log scale)", ylabel="", ylim=(len(methods) - 0.5, -0.5))
-    count = scores["replicate"].nunique()
-    figure.suptitle(f"{study.name}: {study.description} ({count} replicates)", fontsize=11)
+    axes.set(xlabel=f"{label} (log scale)", ylabel="", ylim=(len(methods) - 0.5, -0.5))
+    figure.suptitle(title, fontsize=11)
     return figure
 
 

@@ -7,10 +7,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from simulations.figures.canvas import draw_ellipse, map_axes
+from simulations.figures.ellipses import draw_ellipse
 from simulations.study import GRID_STEP, Replicate, Study
 from stpde.arrays import Floats
 from stpde.geometry.ellipse import Ellipse
+from stpde.plot.canvas import map_axes
 
 N_TIMES_SHOWN = 5
 WIDTH = 13  # inches, as are the margins below

@@ -6,7 +6,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from simulations.figures.canvas import draw_ellipse
+from simulations.figures.ellipses import draw_ellipse
 from stpde import SRPDE
 from stpde.geometry.ellipse import Ellipse
 

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from simulations.figures.canvas import map_axes, panels
 from simulations.study import at_times
 from stpde import STPDE
 from stpde.geometry.polygons import Domain
+from stpde.plot.canvas import map_axes, panels
 
 UNITS = "kg per resident per year"
 

@@ -37,9 +37,9 @@ class Observations(NamedTuple):
 def read_observations(
     X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, axes: Sequence[str]
 ) -> Observations:
-    if (n_rows := getattr(X, "shape", ())[:1]) > (MAX_ROWS,):
+    if (n_rows := max(getattr(X, "shape", ())[:1], default=0)) > MAX_ROWS:
         raise InputError(
-            f"X has {n_rows[0]:,} rows, and the limit is {MAX_ROWS:,}. Average nearby rows, and "
+            f"X has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Average nearby rows, and "
             "give their counts as sample_weight."
         )
     table = read_table(X, "X")

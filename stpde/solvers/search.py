@@ -90,13 +90,16 @@ def penalised_fit(
                 return None
             return fit if np.isfinite(fit.score) and fit.factor.residual_df > least_df else None
 
+        # REML's valleys are broad, so where each fit is dear its scans take longer strides.
+        is_dear = isinstance(system, ObservationSide) and len(y) > 1000
+        spacing = SCAN_SPACING * (3 if is_dear and criterion == "reml" else 1)
         cautious = partial(attempt, least_df=LEAST_RESIDUAL_SHARE * (len(y) - n_unpenalised))
         while True:
             fit = search.minimise(attempt, TOLERANCE)
             ends = _ends(fit, terms, search.place)
             # The score is flat towards the ends, so descent alone would never come back from one.
             doubtful = np.flatnonzero(ends if located else free)
-            if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING):
+            if not search.scan(cautious, fit.score - TOLERANCE, doubtful, spacing):
                 bar.close()
                 return Choice(fit, ends)
 

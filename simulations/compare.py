@@ -1,0 +1,143 @@
+"""stpde compare: the benchmark's methods, cross-validated on the user's own table."""
+
+from argparse import Namespace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import shapely
+from sklearn.base import clone
+
+from competitors import Method, Sample, find_methods
+from simulations import tables
+from simulations.config import unknown_name
+from simulations.figures.boxplots import boxplot
+from simulations.folds import assign_folds, within_reach
+from simulations.scoring import score_batch
+from simulations.study import Replicate
+from stpde import InputError, Mesh
+from stpde.arrays import Floats, Mask, distinct_sites
+from stpde.cli.dataset import Dataset, read_dataset
+from stpde.cli.defaults import estimator, meshed
+from stpde.cli.main import remark_lines, remarks
+from stpde.errors import counted, note
+from stpde.geometry.polygons import Domain
+from stpde.io.folders import output_folder, require_own
+from stpde.io.tables import write_csv
+from stpde.io.text import tidy
+from stpde.models.base import PDERegression
+from stpde.plot.canvas import plain, save
+from stpde.progress import progress
+
+HELD_OUT = {"site": "random sites", "space": "blocks in space", "time": "blocks in time"}
+
+
+def run(options: Namespace) -> None:
+    require_own(options.out, "compare")
+    with remarks() as said:
+        data, mesh = meshed(read_dataset(options), options)
+        methods = _methods(options, estimator(data, mesh, options), data.has_time)
+        folds = _folds(data, mesh, options)
+        scores = cross_validate(data, _domain(data, mesh), methods, folds)
+    summary = ranking(scores)
+    design = f"{len(folds)} folds of {HELD_OUT[options.by]}"
+    in_order = pd.concat(scores[scores["method"] == method] for method in summary["method"])
+    figure = boxplot(in_order, plain(f"{data.layout.value}: {design}"), "held-out RMSE of a fold")
+    with output_folder(options.out, "compare") as folder:
+        write_csv(summary, folder / "summary.csv")
+        write_csv(scores.rename(columns={"replicate": "fold"}), folder / "scores.csv")
+        write_csv(tables.wilcoxon(in_order), folder / "wilcoxon.csv")
+        save(figure, folder / "boxplot.png")
+    shown = summary[["method", "rmse", "ratio", "n_ok", "n_failed", "median_seconds"]]
+    reasons = summary[summary["reason"] != ""]
+    print(
+        f"Cross-validation of {data.layout.value}: {len(data.y):,} rows, {design}\n",
+        shown.to_string(index=False, float_format="{:.4g}".format, na_rep="") + "\n",
+        *(f"{row.method}: {tidy(row.reason)}" for row in reasons.itertuples()),
+        *remark_lines(said),
+        f"Wrote summary.csv, scores.csv, wilcoxon.csv and boxplot.png to {options.out}",
+        sep="\n",
+    )
+    if not summary["n_ok"].any():
+        raise InputError("No method could be fitted; the reasons are above.")
+
+
+def cross_validate(
+    data: Dataset, domain: Domain, methods: list[type[Method]], folds: list[Mask]
+) -> pd.DataFrame:
+    """The benchmark's scores, with a fold for a replicate and held-out values for the truth."""
+    rows = []
+    for method, (number, held) in progress(
+        list(product(methods, enumerate(folds))), "Comparing", "fit"
+    ):
+        sample = Sample(
+            data.X[~held], data.y[~held], domain, data.has_time, data.domain is not None
+        )
+        replicate = Replicate(number, sample, data.y[held], {})
+        scores, _ = score_batch(data.layout.value, data.X[held], method, [replicate], quiet=True)
+        rows.append(scores.assign(n=held.sum()))
+    return pd.concat(rows, ignore_index=True)
+
+
+def ranking(scores: pd.DataFrame) -> pd.DataFrame:
+    """The benchmark's summary, led by the RMSE over all held-out rows.
+
+    A method that missed any fold has none, since the folds that it managed may be the easy ones.
+    """
+    by_method = scores.assign(squares=scores["n"] * scores["rmse"] ** 2).groupby("method")
+    complete = by_method["rmse"].count() == by_method.size()
+    pooled = np.sqrt(by_method["squares"].sum() / by_method["n"].sum()).where(complete)
+    summary = tables.summary(scores).drop(columns="study")
+    summary.insert(1, "rmse", summary["method"].map(pooled))
+    summary.insert(2, "ratio", summary["rmse"] / summary["rmse"].min())
+    summary["reason"] = summary["method"].map(by_method["reason"].max())
+    return summary.sort_values("rmse", kind="stable")
+
+
+def _methods(options: Namespace, model: PDERegression, has_time: bool) -> list[type[Method]]:
+    class AsFitted(Method):
+        """What stpde fit does with the same flags."""
+
+        name = "stpde_fit"
+
+        def fit(self, sample: Sample) -> None:
+            self.model = clone(model).fit(sample.X, sample.y)
+
+        def predict(self, X: Floats) -> Floats:
+            return self.model.predict(X)
+
+    known = {AsFitted.name: AsFitted} | find_methods(options.plugin)
+    apt = {
+        name: method
+        for name, method in known.items()
+        if (method.in_space_time if has_time else method.in_space)
+    }
+    names = list(apt) if options.methods is None else options.methods.replace(" ", "").split(",")
+    for name in names:
+        if name not in apt:
+            kind = f"methods for data in {'space and time' if has_time else 'space'}"
+            raise InputError(unknown_name(name, kind, list(apt)))
+    return [apt[name] for name in dict.fromkeys(names)]
+
+
+def _folds(data: Dataset, mesh: Mesh, options: Namespace) -> list[Mask]:
+    points = data.X[:, : len(data.layout.axes)]
+    fold = assign_folds(points, options.by, options.folds, options.seed)
+    piece = mesh.piece_of(points[:, :2])
+    folds = [within_reach(fold == k, piece, data.X, data.has_time) for k in range(options.folds)]
+    if unscored := len(fold) - np.sum(folds):
+        note(
+            f"{counted(unscored, 'row')} could not be held out, as no other fold has that piece "
+            "of the region, that first or last time, or that level of a covariate."
+        )
+    if not np.any(folds):
+        raise InputError("No row can be held out. Try another --by.")
+    return [held for held in folds if held.any()]
+
+
+def _domain(data: Dataset, mesh: Mesh) -> Domain:
+    """The pieces of the region that have data; or with no boundary, a frame around the sites."""
+    sites = distinct_sites(data.X)[0]
+    if data.domain is not None:
+        return mesh.pieces_holding(sites).outline
+    return shapely.multipoints(sites).convex_hull.buffer(0.05 * np.ptp(sites, axis=0).max(), 4)

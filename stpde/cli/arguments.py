@@ -1,0 +1,165 @@
+"""The commands and their flags. Each command names the module whose `run` carries it out."""
+
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable
+from math import inf
+from pathlib import Path
+from typing import Any
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="stpde",
+        description="Estimate a field from scattered data, over a region whose shape matters.",
+    )
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, purpose: str) -> ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+        added.set_defaults(module=module)
+        return added
+
+    fit = command("fit", "stpde.cli.fit", "fit a table of measurements, and draw its map")
+    _data_flags(fit)
+    add = _model_flags(fit)
+    add("--weight", metavar="COL", help="a row's noise has variance sigma^2 / weight")
+    add("--at", action="append", metavar="TIME", help="a time to map; repeat for more")
+    add(
+        "--profile",
+        action=BooleanOptionalAction,
+        help="draw the GCV or REML profile (default: up to 3,000 rows)",
+    )
+    _reading_flags(fit)
+
+    predict = command("predict", "stpde.cli.predict", "predict at points, or on a grid")
+    add = predict.add_argument
+    add("model", type=Path, metavar="DIR", help="the output of stpde fit, or a saved model")
+    add("points", type=Path, nargs="?", metavar="POINTS", help="a table with the fit's columns")
+    add(
+        "--grid", type=_positive, metavar="STEP", help="the side of a cell, in the units of x and y"
+    )
+    add("--at", action="append", metavar="TIME", help="a time for the grid (default: the data's)")
+    add("--out", type=Path, metavar="FILE", help="a grid's .tif, .nc or .csv; or the points' .csv")
+    add("--no-se", action="store_true", help="leave out the standard errors")
+    _reading_flags(predict)
+
+    compare = command("compare", "simulations.compare", "cross-validate methods on a table")
+    _data_flags(compare)
+    add = compare.add_argument_group("comparison").add_argument
+    add(
+        "--methods",
+        metavar="A,B,C",
+        help="default: all that apply; stpde_fit is what stpde fit does",
+    )
+    add("--plugin", action="append", default=[], type=Path, metavar="FILE", help="more methods")
+    add(
+        "--by",
+        choices=["site", "space", "time"],
+        default="site",
+        help="hold out random sites (default), blocks in space, or blocks in time",
+    )
+    add("--folds", type=_whole(2, 1000), default=10, metavar="K", help="default: 10")
+    add("--seed", type=_whole(0, 2**32 - 1), default=0, help="of the folds (default: 0)")
+    _model_flags(compare)
+    _reading_flags(compare)
+    compare.set_defaults(weight=None)
+    return top
+
+
+def _data_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("data", type=Path, metavar="DATA", help="a CSV, TSV, xlsx or Parquet file")
+    add("--x", required=True, metavar="COL", help="easting or longitude")
+    add("--y", required=True, metavar="COL", help="northing or latitude")
+    add("--value", metavar="COL", help="the measurement")
+    add("--time", metavar="COL", help="numbers, dates or timestamps")
+    add("--wide", action="store_true", help="the table has a column for each time")
+    add(
+        "--covariate",
+        action="append",
+        default=[],
+        metavar="COL",
+        help="numbers or text; repeat for more",
+    )
+    add(
+        "--factor",
+        action="append",
+        default=[],
+        metavar="COL",
+        help="a covariate whose numbers are labels",
+    )
+    add(
+        "--out",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="a new or empty folder, or an earlier output",
+    )
+    add = command.add_argument_group("region").add_argument
+    add(
+        "--boundary",
+        type=Path,
+        metavar="FILE",
+        help="GeoJSON, shapefile, GeoPackage, WKT or a CSV of vertices",
+    )
+    add("--layer", metavar="NAME", help="of a boundary file that has several")
+    add("--crs", help="of x and y, and of a boundary that states none: EPSG:4326, say, or 'planar'")
+    add("--outside", choices=["drop", "snap"], help="what to do with sites outside the boundary")
+
+
+def _model_flags(command: ArgumentParser) -> Callable[..., Any]:
+    add = command.add_argument_group("model").add_argument
+    add(
+        "--criterion",
+        choices=["reml", "gcv"],
+        default="reml",
+        help="chooses the smoothing (default: reml)",
+    )
+    add(
+        "--anisotropy",
+        choices=["reml", "cascade"],
+        help="estimate a direction of least change (space only)",
+    )
+    add("--lambda-s", type=_positive, metavar="X", help="fix the smoothing in space")
+    add("--lambda-t", type=_positive, metavar="X", help="fix the smoothing in time")
+    add("--nodes", type=_whole(10, 250_000), metavar="N", help="about how many the mesh has")
+    add("--knots", type=_whole(2, 1000), metavar="N", help="how many, equally spaced in time")
+    return add
+
+
+def _reading_flags(command: ArgumentParser) -> None:
+    add = command.add_argument_group("reading the table, where it is ambiguous").add_argument
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a mark for no value; repeat for more",
+    )
+    add(
+        "--time-format",
+        metavar="FORM",
+        help="day-first, month-first, number, or a pattern such as %%d/%%m/%%Y",
+    )
+    add("--timezone", metavar="ZONE", help="of times that name none, such as Europe/Rome")
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def _whole(least: int, most: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            raise ArgumentTypeError(f"must be from {least} to the limit of {most:,}, not {text!r}")
+        return int(text)
+
+    return read

@@ -1,0 +1,84 @@
+"""The mesh and the model that the command uses, for a user who need know nothing of either."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
+
+from stpde import SRPDE, STPDE, Mesh
+from stpde.arrays import Floats, Mask, distinct_sites
+from stpde.cli.dataset import Dataset
+from stpde.errors import InputError, counted, name_some, note
+from stpde.models.base import PDERegression
+
+# A site this near, as a share of the region's width, is outside only by the outline's error.
+NEAR = 1e-3
+
+
+def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
+    """The mesh, and the data with every site inside it."""
+    sites = distinct_sites(data.X)[0]
+    n_nodes = options.nodes or _default_nodes(len(sites), data.has_time, options.anisotropy)
+    if data.domain is None:
+        return data, Mesh.around(sites, n_nodes=n_nodes)
+    mesh = Mesh.from_polygon(data.domain, n_nodes=n_nodes)
+    data = _inside(data, mesh, options.outside)
+    # Pieces without data will be left out, and should not use up the nodes.
+    share = mesh.pieces_holding(data.X[:, :2]).areas.sum() / mesh.areas.sum()
+    if share < 0.5:
+        mesh = Mesh.from_polygon(data.domain, n_nodes=int(min(n_nodes / share, 100_000)))
+        data = _inside(data, mesh, "snap")
+    return data, mesh
+
+
+def estimator(data: Dataset, mesh: Mesh, options: Namespace) -> PDERegression:
+    shared = {"lambda_s": options.lambda_s, "criterion": options.criterion}
+    if not data.has_time:
+        if options.lambda_t or options.knots:
+            raise InputError("--lambda-t and --knots need a --time column.")
+        return SRPDE(mesh, anisotropy=options.anisotropy, **shared)
+    if options.anisotropy:
+        raise InputError("--anisotropy is for data in space alone, without --time.")
+    times = data.X[:, 2]
+    knots = options.knots and np.linspace(times.min(), times.max(), options.knots)
+    return STPDE(mesh, lambda_t=options.lambda_t, knots=knots, **shared)
+
+
+def snap_near(mesh: Mesh, sites: Floats) -> Floats:
+    return mesh.snap(sites, within=NEAR * np.ptp(mesh.nodes, axis=0).max())
+
+
+def _default_nodes(n_sites: int, has_time: bool, anisotropy: str | None) -> int:
+    if has_time:
+        return int(np.clip(n_sites / 3, 400, 700))
+    return int(np.clip(3 * n_sites, 800, 1500))
+
+
+def _inside(data: Dataset, mesh: Mesh, outside: str | None) -> Dataset:
+    sites, site = distinct_sites(data.X)
+    moved = mesh.snap(sites) if outside == "snap" else snap_near(mesh, sites)
+    far, units = ~mesh.contains(moved), " km" if data.layout.projection.centre else ""
+
+    def describe(which: Mask, to: Floats) -> str:
+        distance = np.linalg.norm(to - sites[which], axis=1).max()
+        rows = name_some(data.rows.index[which[site]].unique(), "row")
+        place = f"up to {distance:.3g}{units} outside the boundary or in a hole"
+        return f"{counted(which.sum(), 'site')} {place} ({rows})"
+
+    if far.any():
+        strays = describe(far, mesh.snap(sites[far]))
+        if outside is None or far.all():
+            swapped = mesh.contains(_swapped(data, sites)).mean() > max(0.95, 1 - far.mean())
+            raise InputError(
+                f"Found {strays}. {'x and y may be swapped. If not, g' if swapped else 'G'}ive "
+                "--outside drop to leave them out, or --outside snap to move them to the boundary."
+            )
+        note(f"Dropped {strays}.")
+    if (shifted := (moved != sites).any(axis=1)).any():
+        note(f"Moved onto the boundary {describe(shifted, moved[shifted])}.")
+    return replace(data, X=np.hstack([moved[site], data.X[:, 2:]])).keeping(~far[site])
+
+
+def _swapped(data: Dataset, sites: Floats) -> Floats:
+    projection = data.layout.projection
+    return projection.to_plane(projection.from_plane(sites)[:, ::-1])

@@ -1,0 +1,54 @@
+"""Running a command, so that bad input ends in a message and status 2."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+
+from stpde.cli.arguments import parser
+from stpde.errors import DataWarning, InputError, SmoothingWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    options = parser().parse_args(arguments)
+    try:
+        # Only now, so that --help need not wait for the scientific libraries.
+        import_module(options.module).run(options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except InputError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    except MemoryError:
+        return _fail("Out of memory. Use fewer --nodes or --knots, or a coarser grid.")
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+@contextmanager
+def remarks() -> Iterator[dict[str, list[str]]]:
+    """The "notes" on the data and the "warnings" on the fit, filled in when the block ends."""
+    said: dict[str, list[str]] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield said
+    for kind, category in [("notes", DataWarning), ("warnings", SmoothingWarning)]:
+        said[kind] = list(dict.fromkeys(str(w.message) for w in caught if w.category is category))
+
+
+def remark_lines(said: dict[str, list[str]]) -> list[str]:
+    return [f"{kind[:-1].title()}: {message}" for kind in said for message in said[kind]]
+
+
+def _fail(message: str) -> int:
+    print(f"stpde: error: {message}", file=sys.stderr)
+    return 2

@@ -1,0 +1,157 @@
+"""Numbers with either decimal mark, any grouping of thousands, and marks for missing values."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stpde.arrays import Floats
+from stpde.errors import InputError, counted, name_some, note
+from stpde.io.sheets import TEXT, Sheet
+
+# Any column's marks for no value, and those that a column of names could mean otherwise.
+ABSENT = ("", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "-", "--", "---", ".", "?", "\\n")
+NO_NUMBER = (
+    *("none", "missing", "nodata", "no data", "n.a.", "n.a", "nd", "n.d.", "n/d", "–", "—", ".."),
+    *("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞", "..."),
+)
+SPREADSHEET_ERROR = r"#(div/0!|[a-zä]+[!?]|nv|n/d)"
+SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32768)
+HIGH_SENTINELS = (999.9, 9999, 9999.9, 99999, 999999, 32767, 65535)
+FILL_VALUE = 1e20  # and anything larger, as in NetCDF and GeoTIFF
+GROUPING = {".": ",", ",": "."}
+PATTERNS = {
+    mark: rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
+    for mark, other in GROUPING.items()
+}
+
+
+class Notation(NamedTuple):
+    """How one table writes numbers."""
+
+    decimal: str | None  # where a column's own cells do not tell; None if nothing does
+    missing: Sequence[str] = ()  # the user's own marks
+    usual: str | None = None  # the decimal mark that the separator implies
+
+    @classmethod
+    def of(cls, sheet: Sheet, decimal: str | None, missing: Sequence[str]) -> "Notation":
+        if decimal is None:
+            cells = sheet.cells.head(max(100_000 // sheet.cells.shape[1], 10)).to_numpy(object)
+            text = pd.Series([cell for cell in cells.flat if isinstance(cell, str)], dtype=TEXT)
+            shown = _shown_marks(_matches(clean(text)))
+            decimal = shown[0] if len(shown) == 1 else None
+        return cls(decimal, missing, None if sheet.separator == ";" else ".")
+
+
+def clean(cells: pd.Series) -> pd.Series:
+    """The cells as trimmed, lower-case text, with full-width digits and the like made plain."""
+    text = cells.astype(TEXT).fillna("")
+    if text.str.contains(r"[^\x00-\x7f]").any():
+        text = text.str.normalize("NFKC").str.replace("−", "-").str.replace("’", "'")
+    return text.str.strip().str.lower()
+
+
+def is_missing(text: pd.Series, notation: Notation, of_numbers: bool = True) -> pd.Series:
+    own = clean(pd.Series(notation.missing, dtype=TEXT))
+    marks = [*ABSENT, *own, *(NO_NUMBER if of_numbers else ())]
+    return text.isin(marks) | text.str.fullmatch(SPREADSHEET_ERROR)
+
+
+def is_number(text: pd.Series) -> pd.Series:
+    return _matches(text).any(axis=1)
+
+
+def read_numbers(cells: pd.Series, notation: Notation, sentinels: bool = True) -> Floats:
+    """A named column's numbers, with NaN for each missing one."""
+    if cells.dtype.kind in "iuf":
+        values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    elif cells.dtype == object:
+        typed = np.array([not isinstance(cell, str) for cell in cells], dtype=bool)
+        values = np.empty(len(cells))
+        values[typed], values[~typed] = cells[typed], _from_text(cells[~typed], notation)
+    else:
+        values = _from_text(cells, notation)
+    own = pd.to_numeric([mark.replace(",", ".") for mark in notation.missing], errors="coerce")
+    values[~np.isfinite(values) | np.isin(values, own)] = np.nan
+    if sentinels and not notation.missing:
+        _remove_sentinels(values, str(cells.name))
+    return values
+
+
+def refuse(cells: pd.Series, problem: str) -> InputError:
+    """An error that shows where the first of these cells is, and what it holds."""
+    rows = name_some(cells.index.unique(), "row")
+    return InputError(f"Column {cells.name!r} has {str(cells.iloc[0])[:60]!r} in {rows}{problem}")
+
+
+def _from_text(cells: pd.Series, notation: Notation) -> Floats:
+    text = clean(cells).str.removesuffix("°")
+    present = ~is_missing(text, notation).to_numpy(bool)
+    cells, text = cells[present], text[present]
+    matches = _matches(text)
+    if (bad := ~matches.any(axis=1).to_numpy()).any():
+        raise refuse(
+            cells[bad],
+            ", where a number is needed. Correct it, or if it stands for no value, name it with "
+            "--missing.",
+        )
+    mark = _decimal_mark(cells, text, matches, notation)
+    plain = text.str.replace(f"[{GROUPING[mark]}' ]", "", regex=True).str.replace(",", ".")
+    values = np.full(len(present), np.nan)
+    values[present] = plain.astype("float64[pyarrow]").to_numpy(float)
+    return values
+
+
+def _matches(text: pd.Series) -> pd.DataFrame:
+    """Whether each cell is a number, under each decimal mark."""
+    return pd.DataFrame(
+        {mark: text.str.fullmatch(pattern).to_numpy(bool) for mark, pattern in PATTERNS.items()},
+        text.index,
+    )
+
+
+def _shown_marks(matches: pd.DataFrame) -> list[str]:
+    return [mark for mark, other in GROUPING.items() if (matches[mark] & ~matches[other]).any()]
+
+
+def _decimal_mark(
+    cells: pd.Series, text: pd.Series, matches: pd.DataFrame, notation: Notation
+) -> str:
+    shown = _shown_marks(matches)
+    if len(shown) == 2:
+        fewer = ~matches[matches.sum().idxmax()].to_numpy()
+        raise refuse(cells[fewer], ", but the other decimal mark elsewhere. Use one throughout.")
+    unclear = text.str.contains("[.,]").to_numpy(bool)
+    if shown or not unclear.any():
+        return (shown or ["."])[0]
+    mark = notation.decimal or (None if text.str.contains(",").any() else notation.usual)
+    if mark is None:
+        raise refuse(
+            cells[unclear],
+            ", which is ambiguous: the mark may set off decimals or thousands. Say which is the "
+            "decimal mark, with --decimal . or --decimal ,",
+        )
+    if GROUPING[mark] in (example := text[unclear].iloc[0]):
+        note(
+            f"In column {cells.name!r}, {example} was read as "
+            f"{example.replace(GROUPING[mark], '')}."
+        )
+    return mark
+
+
+def _remove_sentinels(values: Floats, name: str) -> None:
+    """A code such as -9999 means no value, unless the other values come near it."""
+    coded = np.isin(values.round(4), SENTINELS + HIGH_SENTINELS) | (np.abs(values) >= FILL_VALUE)
+    others = values[~coded & ~np.isnan(values)]
+    if not len(others):
+        return
+    low, high = others.min(), others.max()
+    for code in np.unique(values[coded])[:20]:
+        if code < low - (high - low) or code < 0 <= low or code > high + 3 * (high - low):
+            found = values == code
+            values[found] = np.nan
+            note(
+                f"In column {name!r}, {code:g} lies far from the rest and was taken to mean no "
+                f"value, in {counted(found.sum(), 'cell')}. To keep it, give --missing NA."
+            )

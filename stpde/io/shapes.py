@@ -1,0 +1,95 @@
+"""From a table as it was laid out for people to one row per observation."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stpde.errors import InputError, name_some, note
+from stpde.io.header import find_column
+from stpde.io.numbers import Notation, clean, is_missing, is_number
+from stpde.io.sheets import Sheet
+from stpde.io.text import fold
+from stpde.io.times import is_time
+from stpde.models.inputs import MAX_ROWS
+
+TOTALS = re.compile(
+    r"((grand |sub)?total[es]?|sum(me|ma)?|somm[ae]|gesamt|mean|average|median|min(imum)?"
+    r"|max(imum)?|count|std?\.? ?dev):?"
+)
+EDGE_ROWS = 30  # remarks and totals are looked for among so many rows at each end
+
+
+def without_remarks(sheet: Sheet, x: str, y: str) -> Sheet:
+    """The table without units under the header, repeats of it, comments, totals and footnotes."""
+    cells, xs = sheet.cells, clean(sheet.column(x))
+    ys, first = clean(sheet.column(y)), clean(cells.iloc[:, 0])
+    has_number = (is_number(xs) | is_number(ys)).to_numpy(bool)
+    no_site = ~has_number & ~is_missing(xs, Notation(None)).to_numpy(bool)
+    remark = ((xs == fold(x)) & (ys == fold(y))).to_numpy(bool, copy=True)
+    remark |= first.str.startswith("#").to_numpy(bool) & ~has_number & ~first.str.contains("!|/")
+    for row in range(min(len(cells), 3)):
+        if not no_site[row] or xs.str.match(r"[+-]?\d").iloc[row]:
+            break
+        remark[row] = True
+    for row in range(len(cells) - 1, max(len(cells) - EDGE_ROWS, 0), -1):
+        filled = [fold(str(cell)) for cell in cells.iloc[row] if str(cell).strip()]
+        if not (TOTALS.fullmatch(filled[0]) or (len(filled) == 1 and not has_number[row])):
+            break
+        remark[row] = True
+    # A name such as Max or Mean is data if it is no rarer than the rows around it.
+    remark &= ~(has_number & first.duplicated(keep=False).to_numpy(bool))
+    if remark.all():
+        raise InputError(f"{sheet.name} has no rows with numbers in {x!r} and {y!r}.")
+    if remark.any():
+        rows = name_some(cells.index[remark], "row")
+        note(f"Skipped {rows} of {sheet.name}, as units, totals or remarks rather than data.")
+    return replace(sheet, cells=cells[~remark])
+
+
+def time_columns(sheet: Sheet, others: Sequence[str]) -> dict[int, str]:
+    """The positions of the columns named for a time, and those times: 1997, or 1997 from y1997."""
+    labels = list(sheet.cells.columns)
+    taken = [find_column(labels, name) for name in others]
+    free = {i: label for i, label in enumerate(labels) if i not in taken}
+    times = {i: label for i, label in free.items() if is_time(label)}
+    if len(times) < 2:
+        split = {i: re.fullmatch(r"(.*_|\D+)(\d.*)", label) for i, label in free.items()}
+        timed = {i: found for i, found in split.items() if found and is_time(found[2])}
+        prefixes = Counter(found[1] for found in timed.values())
+        if len(series := [prefix for prefix, count in prefixes.items() if count > 1]) == 1:
+            times = {i: found[2] for i, found in timed.items() if found[1] == series[0]}
+    return times
+
+
+def lengthened(sheet: Sheet, others: Sequence[str], time: str, value: str) -> Sheet:
+    """A wide table, which has a column for each time, with a row for each of those cells."""
+    times = time_columns(sheet, others)
+    if len(times) < 2:
+        raise InputError(
+            f"A wide table needs one set of columns named for times, such as 1997 or 1995-06. "
+            f"{sheet.name} has {list(sheet.cells.columns[:12])}."
+        )
+    if len(times) * len(sheet.cells) > MAX_ROWS:
+        raise InputError(
+            f"{sheet.name} has {len(times) * len(sheet.cells):,} values, and the limit is "
+            f"{MAX_ROWS:,}. Average them over longer times."
+        )
+    kept = sheet.cells.iloc[:, [i for i in range(sheet.cells.shape[1]) if i not in times]]
+    if clash := [name for name in (time, value) if find_column(list(kept), name) is not None]:
+        raise InputError(
+            f"The wide table has a column {clash[0]!r}. Give --time and --value new names."
+        )
+    unused = [repr(label) for label in kept if find_column(others, label) is None]
+    labels = list(times.values())
+    note(
+        f"Read {sheet.name} as a wide table, of {len(times)} times: {labels[0]} to {labels[-1]}."
+        + (f" Not read as times: {name_some(unused, 'column')}." if unused else "")
+    )
+    values = pd.concat([sheet.cells.iloc[:, i] for i in times])
+    long = pd.concat([kept] * len(times))
+    long[time], long[value] = np.repeat(labels, len(kept)), values.array
+    return replace(sheet, cells=long.sort_index(kind="stable"))

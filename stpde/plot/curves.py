@@ -1,0 +1,74 @@
+"""The field over time at some sites."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from stpde.arrays import Floats, distinct_sites
+from stpde.errors import InputError
+from stpde.models.base import PDERegression
+from stpde.models.inputs import read_table
+from stpde.plot.canvas import BLUE, PALE_BLUE, RED, panels, time_axis
+from stpde.plot.maps import at_mean_covariates, value_label
+
+DEFAULT_SITES, MAX_SITES = 6, 60
+
+
+def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
+    """The estimate with its 95% posterior band, and any data, at each (x, y) site.
+
+    By default they are six well-observed sites that lie far apart.
+    """
+    check_is_fitted(model)
+    estimate, layout, points = model.estimate_, model.layout_, model.estimate_.data.points
+    if estimate.basis.splines is None:
+        raise InputError("Curves over time need a space-time model.")
+    if sites is None:
+        chosen = _spread_out(points)
+    else:
+        given = read_table(sites, "sites")
+        if given.shape[1] != 2 or not 0 < len(given) <= MAX_SITES:
+            raise InputError(f"sites must be 1 to {MAX_SITES} rows of x and y, not {given.shape}.")
+        chosen = layout.projection.to_plane(given)
+    count = np.clip(3 * len(model.knots_) - 2, 61, 2000)
+    times = np.linspace(points[:, 2].min(), points[:, 2].max(), count)
+    table = np.column_stack(
+        [
+            np.repeat(chosen, count, axis=0),
+            np.tile(times, len(chosen)),
+            np.tile(estimate.centre, (count * len(chosen), 1)),
+        ]
+    )
+    means, errors = (part.reshape(-1, count) for part in model.predict(table, return_std=True))
+    values, clock = at_mean_covariates(model), layout.clock
+    near = 1e-6 * np.ptp(model.mesh_.nodes, axis=0).max()
+
+    figure, grid = panels(
+        len(chosen), min(len(chosen), 2 if count > 300 else 3), (4.2 + 2 * (count > 300), 2.7)
+    )
+    for axes, site, mean, error in zip(grid, chosen, means, errors, strict=True):
+        band = mean - 1.96 * error, mean + 1.96 * error
+        axes.fill_between(clock.to_user(times), *band, color=PALE_BLUE, linewidth=0)
+        axes.plot(clock.to_user(times), mean, color=BLUE, linewidth=1.3 if count < 300 else 0.7)
+        here = np.abs(points[:, :2] - site).max(axis=1) <= near
+        size = np.clip(600 / (here.sum() + 1), 3, 14)
+        axes.scatter(clock.to_user(points[here, 2]), values[here], size, RED, lw=0, zorder=3)
+        x, y = layout.projection.from_plane(site[None])[0]
+        axes.set_title(f"({layout.projection.wrap(x):.7g}, {y:.7g})", fontsize=10)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        time_axis(axes, clock.dates)
+    figure.suptitle(f"{value_label(layout)}: the estimate, its 95% band and the data")
+    return figure
+
+
+def _spread_out(points: Floats) -> Floats:
+    sites, site = distinct_sites(points)
+    counts = np.bincount(site)
+    sites = sites[counts >= np.median(counts)]
+    chosen = [sites[np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmin()]]
+    distance = np.full(len(sites), np.inf)
+    while len(chosen) < min(DEFAULT_SITES, len(sites)):
+        distance = np.minimum(distance, np.linalg.norm(sites - chosen[-1], axis=1))
+        chosen.append(sites[distance.argmax()])
+    return np.array(chosen)
