@@ -1,5 +1,6 @@
 """Running a command, so that bad input ends in a message and status 2."""
 
+import gc
 import io
 import os
 import sys
@@ -17,6 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     options = parser().parse_args(arguments)
+    # Collecting garbage among the many objects of imports and large files takes seconds.
+    gc.set_threshold(200_000)
     try:
         # Only now, so that --help need not wait for the scientific libraries.
         import_module(options.module).run(options)

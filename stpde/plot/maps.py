@@ -23,14 +23,14 @@ from stpde.models.grid import region, sampling_times
 from stpde.models.layout import Layout
 from stpde.plot.canvas import RED, draw_outline, panels, plain
 
-DEFAULT_PANELS, MAX_PANELS = 8, 60
+DEFAULT_PANELS, MAX_PANELS = 6, 60
 MOST_SITES_DRAWN = 1500
 
 
 def field_map(model: PDERegression, times: ArrayLike | None = None) -> Figure:
     """The estimate, with covariates at their means and the data as dots on the same scale.
 
-    In space-time there is a panel for each of `times`, by default up to eight of the data's.
+    In space-time there is a panel for each of `times`, by default up to six of the data's.
     """
     return _map(model, times, "field")
 

@@ -1,5 +1,6 @@
 """The exact solver for up to a few thousand observations or coefficients."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,7 @@ class DenseSolution(Solution):
         fit, self.ends = penalised_fit(design, self._terms, self._y, self._criterion, lambdas)
         self.lambdas, self.coefficients, self._factor = fit.lambdas, fit.coefficients, fit.factor
         self.n_rows, self.rss, self.edf = len(self._y), fit.rss, fit.edf
+        self._score = fit.score
 
     def nodal(self, field: Floats) -> Floats:
         return self._basis.nodal(field)
@@ -57,11 +59,11 @@ class DenseSolution(Solution):
 
     def scores(self, path: Floats) -> Floats:
         system, scores = exact_system(self._design), np.full(len(path), np.nan)
-        for row, lambdas in enumerate(progress(path, "Profile", "fit")):
-            try:
-                scores[row] = Fit(system, self._terms, lambdas, self._y, self._criterion).score
-            except np.linalg.LinAlgError:
-                continue
+        is_own = (path == self.lambdas).all(axis=1)
+        scores[is_own] = self._score
+        for row in progress(np.flatnonzero(~is_own), "Profile", "fit"):
+            with suppress(np.linalg.LinAlgError):
+                scores[row] = Fit(system, self._terms, path[row], self._y, self._criterion).score
         return scores
 
     @cached_property

@@ -90,22 +90,19 @@ def penalised_fit(
                 return None
             return fit if np.isfinite(fit.score) and fit.factor.residual_df > least_df else None
 
-        # REML's valleys are broad, so where each fit is dear its scans take longer strides.
-        is_dear = isinstance(system, ObservationSide) and len(y) > 1000
-        spacing = SCAN_SPACING * (3 if is_dear and criterion == "reml" else 1)
         cautious = partial(attempt, least_df=LEAST_RESIDUAL_SHARE * (len(y) - n_unpenalised))
         while True:
             fit = search.minimise(attempt, TOLERANCE)
             ends = _ends(fit, terms, search.place)
             # The score is flat towards the ends, so descent alone would never come back from one.
             doubtful = np.flatnonzero(ends if located else free)
-            if not search.scan(cautious, fit.score - TOLERANCE, doubtful, spacing):
+            if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING):
                 bar.close()
                 return Choice(fit, ends)
 
     size = n_unpenalised + 160 + 4 * design.time.shape[1]
     priority = _low_orders_first(terms)
-    located = False
+    rough, located = None, False
     while 2 * size <= min(design.shape):
         columns = np.sort(np.argsort(priority, kind="stable")[:size])
         rough = optimum(CoefficientSide(design, columns), located).fit
@@ -116,6 +113,8 @@ def penalised_fit(
         if located:
             priority = rough.lambdas @ terms / design.squared_norms.clip(min=1e-300)
         size *= 2
+    # REML's valleys are broad: if exact scans are dear, the one that the rough fit lies in will do.
+    located |= rough is not None and criterion == "reml" and min(design.shape) > 1000
     return optimum(exact_system(design), located)
 
 
