@@ -1,6 +1,7 @@
 """The examples in the documentation run, and what they assert is true."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,18 +9,32 @@ import pytest
 from problems import ELL, in_space_time
 
 from competitors import Sample, find_methods
+from stpde.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def examples(page):
+def examples(page, language="python"):
     text = (ROOT / page).read_text(encoding="utf-8")
-    return "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/command.md"])
+def test_commands(page, clone):
+    lines = [line for line in examples(page, "sh").splitlines() if line.startswith("stpde ")]
+    assert lines
+    for line in lines:
+        assert main(line.split(" > ")[0].split()[1:]) == 0, line
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
-def test_examples(page, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_examples(page, clone):
     assert "assert" in examples(page)
     exec(examples(page), {})
 

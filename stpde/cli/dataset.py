@@ -65,7 +65,7 @@ def read_dataset(options: Namespace) -> Dataset:
             sheet.column(time), notation, options.time_format, options.timezone
         )
     present = {name: ~np.isnan(values) for name, values in numbers.items()}
-    present |= {name: is_labelled(sheet.column(name), notation).to_numpy(bool) for name in labels}
+    present |= {name: is_labelled(sheet.column(name), notation) for name in labels}
     kept = _complete(present, sheet)
     weights = numbers.get(options.weight, np.ones(len(kept)))
     if (weights < 0).any():

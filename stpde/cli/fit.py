@@ -5,12 +5,14 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stpde import plot
+from stpde import InputError, plot
+from stpde.arrays import Floats
+from stpde.basis.splines import CubicSplines
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.defaults import estimator, meshed
 from stpde.cli.main import remark_lines, remarks
@@ -21,6 +23,7 @@ from stpde.models.base import PDERegression
 from stpde.models.storage import FILE_IN_FOLDER
 from stpde.models.summary import as_text, describe
 from stpde.plot.canvas import save
+from stpde.plot.maps import MAX_PANELS
 from stpde.progress import progress
 
 MOST_ROWS_PROFILED = 3_000  # a profile takes a dozen more fits
@@ -30,7 +33,7 @@ def run(options: Namespace) -> None:
     require_own(options.out, "fit")
     with remarks() as said:
         data, mesh = meshed(read_dataset(options), options)
-        times = requested_times(options, data.layout)
+        times = _map_times(options, data)
         model = fitted(estimator(data, mesh, options), data)
     figures = describe(model) | {"dropped": data.dropped} | said
     text = "\n".join([as_text(figures), *[""] * any(said.values()), *remark_lines(said)])
@@ -60,8 +63,19 @@ def fitted(model: PDERegression, data: Dataset) -> PDERegression:
     return model
 
 
+def _map_times(options: Namespace, data: Dataset) -> Floats | None:
+    """Those of --at, checked now rather than after a long fit."""
+    times = requested_times(options, data.layout)
+    if times is not None:
+        ends = np.quantile(data.X[:, 2], [0, 1])
+        if len(times) > MAX_PANELS or not CubicSplines(ends).covers(times).all():
+            first, last = data.layout.clock.labels(ends)
+            raise InputError(f"--at takes up to {MAX_PANELS} times, from {first} to {last}.")
+    return times
+
+
 def _drawings(
-    model: PDERegression, times: Any, profile: bool | None
+    model: PDERegression, times: Floats | None, profile: bool | None
 ) -> dict[str, Callable[[], Figure]]:
     drawings: dict[str, Callable[[], Figure]] = {
         "map.png": partial(plot.field_map, model, times),

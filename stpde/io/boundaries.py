@@ -87,18 +87,16 @@ def _with_gdal(path: Path, layer: str | None) -> tuple[Any, str | None]:
 
 
 def _from_text(content: bytes, name: str, axes: tuple[str, str]) -> tuple[Any, str | None]:
-    text = decode(content, name, None if content[:1] in b"\xff\xfe" else _json_encoding(content))
+    if b'"type"' in content and content.decode("utf-8", "ignore").encode() != content:
+        # The names in GeoJSON do not matter here, so nor does their code page.
+        content = re.sub(rb"[\x80-\xff]\\?", b"", content)
+    text = decode(content, name, None)
     if re.search(r'"type"\s*:', text):
         return _from_geojson(text, name)
     if shapes := WKT.findall(text):
         srid = re.search(r"SRID=(\d+);", text, re.IGNORECASE)
         return shapely.from_wkt(list(map(_balanced, shapes))), srid and f"EPSG:{srid[1]}"
     return _from_vertices(text, name, axes), None
-
-
-def _json_encoding(content: bytes) -> str | None:
-    """Only the coordinates of GeoJSON matter, so its names need no guess at their encoding."""
-    return "latin-1" if b'"type"' in content else None
 
 
 def _balanced(wkt: str) -> str:

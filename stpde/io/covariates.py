@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, name_some, note
 from stpde.io.numbers import Notation, clean, is_missing, is_number, read_numbers
 from stpde.io.sheets import TEXT
@@ -22,7 +22,7 @@ def is_numeric(cells: pd.Series, notation: Notation) -> bool:
     return 2 * is_number(text).sum() > len(text) or not len(text)
 
 
-def is_labelled(cells: pd.Series, notation: Notation) -> pd.Series:
+def is_labelled(cells: pd.Series, notation: Notation) -> Mask:
     return ~is_missing(clean(cells), notation, of_numbers=False)
 
 
@@ -55,7 +55,7 @@ def read_covariate(covariate: Covariate, cells: pd.Series, notation: Notation) -
     which, texts = pd.factorize(cells.astype(TEXT).fillna(""))
     known = {_key(level): number for number, level in enumerate(covariate.levels)}
     level = np.array([known.get(_key(text), -1) for text in texts])[which]
-    if len(new := cells[(level < 0) & is_labelled(cells, notation).to_numpy(bool)].unique()):
+    if len(new := cells[(level < 0) & is_labelled(cells, notation)].unique()):
         levels = name_some([repr(str(text)) for text in new], "level")
         note(f"The fit never saw the {levels} of {covariate.name!r}, so cannot predict there.")
     return np.where(level[:, None] < 0, np.nan, level[:, None] == np.arange(1, len(known)))

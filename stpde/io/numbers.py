@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, counted, name_some, note
 from stpde.io.sheets import TEXT, Sheet
 
@@ -52,14 +52,14 @@ def clean(cells: pd.Series) -> pd.Series:
     return text.str.strip().str.lower()
 
 
-def is_missing(text: pd.Series, notation: Notation, of_numbers: bool = True) -> pd.Series:
+def is_missing(text: pd.Series, notation: Notation, of_numbers: bool = True) -> Mask:
     own = clean(pd.Series(notation.missing, dtype=TEXT))
     marks = [*ABSENT, *own, *(NO_NUMBER if of_numbers else ())]
-    return text.isin(marks) | text.str.fullmatch(SPREADSHEET_ERROR)
+    return (text.isin(marks) | text.str.fullmatch(SPREADSHEET_ERROR)).to_numpy(bool)
 
 
-def is_number(text: pd.Series) -> pd.Series:
-    return _matches(text).any(axis=1)
+def is_number(text: pd.Series) -> Mask:
+    return _matches(_signed(text)).to_numpy().any(axis=1)
 
 
 def read_numbers(cells: pd.Series, notation: Notation, sentinels: bool = True) -> Floats:
@@ -86,9 +86,9 @@ def refuse(cells: pd.Series, problem: str) -> InputError:
 
 
 def _from_text(cells: pd.Series, notation: Notation) -> Floats:
-    text = clean(cells).str.removesuffix("°")
-    present = ~is_missing(text, notation).to_numpy(bool)
-    cells, text = cells[present], text[present]
+    text = clean(cells)
+    present = ~is_missing(text, notation)
+    cells, text = cells[present], _signed(text[present])
     matches = _matches(text)
     if (bad := ~matches.any(axis=1).to_numpy()).any():
         raise refuse(
@@ -101,6 +101,14 @@ def _from_text(cells: pd.Series, notation: Notation) -> Floats:
     values = np.full(len(present), np.nan)
     values[present] = plain.astype("float64[pyarrow]").to_numpy(float)
     return values
+
+
+def _signed(text: pd.Series) -> pd.Series:
+    """Without a degree sign, and with an accountant's (12) or 12- as -12."""
+    if not text.str.contains(r"\d[-)°]$").any():
+        return text
+    negative = r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$"
+    return text.str.removesuffix("°").str.replace(negative, r"-\1\2", regex=True)
 
 
 def _matches(text: pd.Series) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stpde.errors import InputError, name_some, note
 from stpde.io.header import find_column
-from stpde.io.numbers import Notation, clean, is_missing, is_number
+from stpde.io.numbers import clean, is_number
 from stpde.io.sheets import Sheet
 from stpde.io.text import fold
 from stpde.io.times import is_time
@@ -25,23 +25,24 @@ EDGE_ROWS = 30  # remarks and totals are looked for among so many rows at each e
 
 def without_remarks(sheet: Sheet, x: str, y: str) -> Sheet:
     """The table without units under the header, repeats of it, comments, totals and footnotes."""
-    cells, xs = sheet.cells, clean(sheet.column(x))
-    ys, first = clean(sheet.column(y)), clean(cells.iloc[:, 0])
-    has_number = (is_number(xs) | is_number(ys)).to_numpy(bool)
-    no_site = ~has_number & ~is_missing(xs, Notation(None)).to_numpy(bool)
-    remark = ((xs == fold(x)) & (ys == fold(y))).to_numpy(bool, copy=True)
-    remark |= first.str.startswith("#").to_numpy(bool) & ~has_number & ~first.str.contains("!|/")
+    cells = sheet.cells
+    xs, ys, first = (clean(one) for one in (sheet.column(x), sheet.column(y), cells.iloc[:, 0]))
+    has_site = is_number(xs) | is_number(ys)
+    is_header = ((xs == fold(x)) & (ys == fold(y))).to_numpy(bool)
+    is_comment = first.str.match(r"#[^!/]*$").to_numpy(bool) & ~has_site
+    remark = is_header | is_comment
     for row in range(min(len(cells), 3)):
-        if not no_site[row] or xs.str.match(r"[+-]?\d").iloc[row]:
+        if clean(cells.iloc[row]).str.match(r"[+-]?\d").any():
             break
         remark[row] = True
+    # A name such as Max or Mean is data if other rows have it too.
+    is_unique = ~first.duplicated(keep=False).to_numpy(bool)
     for row in range(len(cells) - 1, max(len(cells) - EDGE_ROWS, 0), -1):
-        filled = [fold(str(cell)) for cell in cells.iloc[row] if str(cell).strip()]
-        if not (TOTALS.fullmatch(filled[0]) or (len(filled) == 1 and not has_number[row])):
+        filled = [fold(str(cell)) for cell in cells.iloc[row] if str(cell).strip()] or [""]
+        is_total = TOTALS.fullmatch(filled[0]) and (is_unique[row] or not first.iloc[row])
+        if not is_total and (len(filled) > 1 or has_site[row]):
             break
         remark[row] = True
-    # A name such as Max or Mean is data if it is no rarer than the rows around it.
-    remark &= ~(has_number & first.duplicated(keep=False).to_numpy(bool))
     if remark.all():
         raise InputError(f"{sheet.name} has no rows with numbers in {x!r} and {y!r}.")
     if remark.any():

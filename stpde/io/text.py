@@ -18,6 +18,7 @@ MARKS = {
 }
 CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949")
 COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
+INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff\u00ad]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -60,12 +61,14 @@ def decode(content: bytes, name: str, encoding: str | None, words: Iterable[str]
 def tidy(text: str) -> str:
     """One line, in one Unicode form, with no control characters or spare spaces."""
     text = unicodedata.normalize("NFC", COLOUR_CODES.sub("", text))
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return " ".join(
+        "".join(" " if unicodedata.category(letter) == "Cc" else letter for letter in text).split()
+    )
 
 
 def fold(text: str) -> str:
     """What two spellings of one name have in common."""
-    return tidy(unicodedata.normalize("NFKC", text)).casefold()
+    return tidy(INVISIBLE.sub("", unicodedata.normalize("NFKC", text))).casefold()
 
 
 def _decode_unmarked(content: bytes, name: str, words: list[str]) -> str:

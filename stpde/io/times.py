@@ -50,7 +50,7 @@ def read_times(
         return _in_one_zone(cells, days, np.full(len(cells), has_zone), zone)
 
     text = clean(cells)
-    present = ~is_missing(text, notation).to_numpy(bool)
+    present = ~is_missing(text, notation)
     which, spellings = pd.factorize(text[present])
     distinct = pd.Series(spellings, name=cells.name)
     distinct.index = cells.index[present][np.unique(which, return_index=True)[1]]
