@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stpde.errors import DataWarning, InputError, SmoothingWarning
+from stpde.errors import ConvergenceError, DataWarning, InputError, SmoothingWarning
 
 if TYPE_CHECKING:
     from stpde.basis.operator import Operator
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 __all__ = [
     "SRPDE",
     "STPDE",
+    "ConvergenceError",
     "DataWarning",
     "InputError",
     "Mesh",

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """The data or settings cannot be used; the message names the cause."""
 
 
+class ConvergenceError(ArithmeticError):
+    """An iteration did not reach its tolerance, so there is no result."""
+
+
 class SmoothingWarning(UserWarning):
     """The search for a smoothing parameter ended somewhere that deserves a second look."""
 

@@ -11,8 +11,8 @@ from competitors.method import Method, Sample, effect_estimates
 from competitors.parts.cubic_spline import natural_spline_modes, time_knots
 from stpde.arrays import Floats, Indices, distinct_sites
 from stpde.geometry.polygons import Domain
-from stpde.solvers import Design, check_size, penalised_fit
-from stpde.solvers.symmetry import find_mirror
+from stpde.solvers import Design, penalised_fit
+from stpde.solvers.dense.symmetry import find_mirror
 
 
 class SpaceModes(NamedTuple):
@@ -52,7 +52,6 @@ class TensorSmooth(Method):
             mirror = find_mirror(site, sample.X[:, 2], np.ones(len(site)), knots)
 
         design = self._design(sample.X, mirror)
-        check_size(len(site), len(sites), design.space.shape[1], design.time.shape[1])
         terms = [design.per_column(roughness, 1) for roughness in self._space.roughness]
         if sample.has_time:
             terms += [design.per_column(group, curvature) for group in self._space.groups]

@@ -10,10 +10,8 @@ from skfem.models.poisson import mass
 from stpde.arrays import Floats, Indices, chunks
 from stpde.basis.modes import Modes, eigenmodes, with_exact_null_space
 from stpde.basis.operator import Operator
-from stpde.errors import InputError
 from stpde.geometry import Mesh
 
-MAX_NODES = 6_000
 CORNER_PAIRS = np.array([[0, 0], [1, 1], [2, 2], [0, 1], [1, 2], [2, 0]])
 
 
@@ -53,13 +51,11 @@ def node_pairs(mesh: Mesh) -> tuple[Indices, Indices]:
     return np.column_stack(np.divmod(keys, len(mesh.nodes))), of_triangle.reshape(-1, 6)
 
 
-def pair_values(mesh: Mesh, points: Floats) -> sparse.csr_array:
-    """The matrix that turns a symmetric C, given over `node_pairs`, into ψ'Cψ at each point."""
-    pairs, of_triangle = node_pairs(mesh)
-    triangle, weights = mesh.locate(points)
-    products = weights[:, CORNER_PAIRS[:, 0]] * weights[:, CORNER_PAIRS[:, 1]] * [1, 1, 1, 2, 2, 2]
-    entries = (products.ravel(), of_triangle[triangle].ravel(), np.arange(0, products.size + 1, 6))
-    return sparse.csr_array(entries, shape=(len(points), len(pairs)))
+def pair_weights(mesh: Mesh, triangle: Indices, weights: Floats) -> tuple[Indices, Floats]:
+    """For located points, the six `node_pairs` and their weights in ψ'Cψ, for a symmetric C."""
+    first, second = CORNER_PAIRS.T
+    products = weights[:, first] * weights[:, second] * [1, 1, 1, 2, 2, 2]
+    return node_pairs(mesh)[1].take(triangle, axis=0), products
 
 
 def over_pairs(mesh: Mesh, left: Floats, right: Floats) -> Floats:
@@ -72,11 +68,6 @@ def over_pairs(mesh: Mesh, left: Floats, right: Floats) -> Floats:
 @lru_cache(maxsize=2)  # replicates and cross-validation folds share a mesh
 def space_modes(mesh: Mesh, operator: Operator, identity: bool) -> Modes:
     """The modes of P_S = R1' R0⁻¹ R1, against R0 or else against the identity."""
-    if len(mesh.nodes) > MAX_NODES:
-        raise InputError(
-            f"The mesh has {len(mesh.nodes):,} nodes, and the limit is {MAX_NODES:,}. "
-            "Raise max_area, or simplify the outline."
-        )
     r0, r1 = mass_matrix(mesh).toarray(), stiffness_matrix(mesh, operator.diffusion).toarray()
     constants = piece_indicators(mesh)
     if identity:

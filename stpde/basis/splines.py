@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from stpde.arrays import Floats, Mask
+from stpde.arrays import Floats, Indices, Mask
 from stpde.basis.modes import Modes, eigenmodes
 
 DEGREE = 3
-MOST_DEFAULT_KNOTS = 100
+MOST_DEFAULT_KNOTS = 998  # and one beyond each end
 # Times this close, as a share of the whole span, differ by rounding alone.
 TOLERANCE = 1e-6
 
@@ -30,18 +30,31 @@ class CubicSplines:
 
     def values(self, times: Floats) -> Floats:
         """Φ: a row of basis values for each time."""
-        return self._spline()((times - self.knots[0]).clip(0, np.ptp(self.knots)))
+        return self._spline()(self._elapsed(times))
 
-    def modes(self, quadrature: int = 4, identity: bool = False) -> Modes:
-        """The modes of P_T = ∫φ''φ''ᵀ, against K0 = ∫φφ' or else against the identity.
+    def local_values(self, times: Floats) -> tuple[Indices, Floats]:
+        """For each time, the first of the four splines that reach it, and their values."""
+        phi = BSpline.design_matrix(self._elapsed(times), self._spline().t, DEGREE)
+        return phi.indices[:: DEGREE + 1], phi.data.reshape(-1, DEGREE + 1)
+
+    def roots(self, quadrature: int = 4, identity: bool = False) -> tuple[Floats, Floats]:
+        """The R of R'R, for K0 = ∫φφ' (or else the identity) and for P_T = ∫φ''φ''ᵀ.
 
         `quadrature` is the number of Gauss points per interval for K0; four are exact.
         """
         mass_root = np.eye(len(self)) if identity else self._gram_root(0, quadrature)
+        return mass_root, self._gram_root(2, 2)
+
+    def modes(self, quadrature: int = 4, identity: bool = False) -> Modes:
+        """The modes of P_T against K0, as `roots` gives them."""
+        mass_root, root = self.roots(quadrature, identity)
         # A straight line has the Greville abscissae as its coefficients.
         greville = np.convolve(self._spline().t[1:-1], np.ones(DEGREE) / DEGREE, "valid")
         lines = np.column_stack([np.ones(len(self)), greville - greville.mean()])
-        return eigenmodes(self._gram_root(2, 2), mass_root.T @ mass_root, lines)
+        return eigenmodes(root, mass_root.T @ mass_root, lines)
+
+    def _elapsed(self, times: Floats) -> Floats:
+        return (times - self.knots[0]).clip(0, np.ptp(self.knots))
 
     def _spline(self) -> BSpline:
         # Counting from the first knot keeps the digits of times such as seconds since 1970.
@@ -64,7 +77,7 @@ def distinct_times(times: Floats) -> Floats:
 
 
 def default_knots(times: Floats, n_sites: int) -> Floats:
-    """A knot at every sampling time, as in the papers, where sites share up to 100 times.
+    """A knot at every sampling time, as in the papers, where sites share up to 998 times.
 
     Otherwise knots lie at quantiles, about as many as a site has observations.
     """

@@ -2,16 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stpde.arrays import Floats, Mask, chunks, distinct_sites
-from stpde.basis.elements import element_values, space_modes
+from stpde.arrays import Floats, Indices, Mask, chunks
+from stpde.basis.elements import element_values, pair_weights, space_modes
 from stpde.basis.modes import Modes
 from stpde.basis.operator import Operator
 from stpde.basis.splines import CubicSplines
 from stpde.geometry import Mesh
+from stpde.geometry.location import CACHE_ROWS, OUTSIDE
+
+
+class Places(NamedTuple):
+    """Points with their triangles and barycentric weights, found once for all that needs them."""
+
+    points: Floats
+    triangle: Indices  # OUTSIDE where the field is not defined
+    weights: Floats
+
+    def take(self, rows: slice | Indices) -> "Places":
+        return Places(self.points[rows], self.triangle[rows], self.weights[rows])
 
 
 @dataclass(eq=False)
@@ -70,16 +82,34 @@ class FieldBasis:
         table = coefficients.reshape(len(self.space.vectors), -1)
         return self.space.vectors @ table @ self.time.vectors.T
 
-    def evaluate(self, nodal: Floats, points: Floats) -> Floats:
-        """The field with these nodal coefficients at each point; NaN where it is not defined."""
-        values = np.empty(len(points))
-        for part in chunks(len(points), nodal.shape[1] + 10):
-            sites, site = distinct_sites(points[part])
-            psi = element_values(self.mesh, sites)
-            series = np.where(psi.sum(axis=1)[:, None] > 0, psi @ nodal, np.nan)
-            values[part] = np.einsum("pk,pk->p", series[site], self.time_values(points[part]))
+    def locate(self, points: Floats) -> Places:
+        triangle, weights = self.mesh.locate(points[:, :2])
         if self.splines is not None:
-            values[~self.splines.covers(points[:, 2])] = np.nan
+            triangle[~self.splines.covers(points[:, 2])] = OUTSIDE
+        return Places(points, triangle, weights)
+
+    def evaluate(self, nodal: Floats, places: Places) -> Floats:
+        """The field with these nodal coefficients at each place; NaN where it is not defined."""
+        values = np.empty(len(places.points))
+        for part in chunks(len(values), 1, CACHE_ROWS):
+            points, triangle, weights = places.take(part)
+            nodes = self.mesh.triangles.take(triangle, axis=0)
+            if self.splines is None:
+                at_corners = nodal.take(nodes)
+            else:
+                first, phi = self.splines.local_values(points[:, 2])
+                starts = nodes * nodal.shape[1] + first[:, None]
+                at_corners = np.einsum("pck,pk->pc", nodal.take(starts[..., None] + range(4)), phi)
+            values[part] = np.einsum("pc,pc->p", at_corners, weights)
+        values[places.triangle == OUTSIDE] = np.nan
+        return values
+
+    def variances(self, covariances: Floats, places: Places) -> Floats:
+        """The field's variance at places, from its covariances over `node_pairs` at their time."""
+        values = np.empty(len(places.points))
+        for part in chunks(len(values), 1, CACHE_ROWS):
+            pairs, weights = pair_weights(self.mesh, places.triangle[part], places.weights[part])
+            values[part] = np.einsum("pc,pc->p", covariances.take(pairs), weights)
         return values
 
     def time_values(self, points: Floats) -> Floats:

@@ -51,7 +51,7 @@ def snap_near(mesh: Mesh, sites: Floats) -> Floats:
 def _default_nodes(n_sites: int, has_time: bool, anisotropy: str | None) -> int:
     if has_time:
         return int(np.clip(n_sites / 3, 400, 700))
-    return int(np.clip(3 * n_sites, 800, 1500))
+    return int(np.clip(3 * n_sites, 800, 1500 if anisotropy else 25_000))
 
 
 def _inside(data: Dataset, mesh: Mesh, outside: str | None) -> Dataset:

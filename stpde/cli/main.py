@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from stpde.cli.arguments import parser
-from stpde.errors import DataWarning, InputError, SmoothingWarning
+from stpde.errors import ConvergenceError, DataWarning, InputError, SmoothingWarning
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except InputError as error:
+    except (InputError, ConvergenceError) as error:
         return _fail(str(error))
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))

@@ -12,9 +12,8 @@ from stpde.errors import InputError, SmoothingWarning
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix
 from stpde.models.inputs import Observations
-from stpde.solvers.descent import Descent, Score
+from stpde.solvers.descent import TOLERANCE, Descent, Score
 from stpde.solvers.diffusion import DiffusionProblem, Trial
-from stpde.solvers.search import TOLERANCE
 from stpde.solvers.threads import one_blas_thread
 
 RHOS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])

@@ -25,7 +25,8 @@ from stpde.models.grid import field_grid
 from stpde.models.identifiability import require_identifiable, require_inside, without_empty_pieces
 from stpde.models.layout import Covariate, Layout
 from stpde.models.summary import as_text, describe
-from stpde.solvers import CRITERIA, check_size
+from stpde.solvers import CRITERIA
+from stpde.solvers.routes import require_solvable
 from stpde.solvers.threads import one_blas_thread
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         mesh = self._mesh(sites)
         require_inside(mesh, splines, given)
         mesh = without_empty_pieces(mesh, sites)
-        check_size(len(data.y), len(sites), len(mesh.nodes), len(splines) if splines else 1)
+        require_solvable(len(mesh.nodes), splines is not None)
         require_identifiable(mesh, splines, data)
         basis = self._basis(mesh, splines, data)
         estimate, ends = Estimate.fit(basis, data, lambdas, self.criterion)
@@ -92,8 +93,10 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         With `return_std`, also its posterior standard error, which leaves out the noise.
         """
         table = self._read_rows(X)
-        mean = self.estimate_.mean(table)
-        return (mean, np.sqrt(self._variance(table, "posterior"))) if return_std else mean
+        if not return_std:
+            return self.estimate_.mean(table)
+        mean, variance = self.estimate_.predict(table, "posterior")
+        return mean, np.sqrt(variance)
 
     def field(self, points: ArrayLike) -> Floats:
         """The field alone, with every covariate at zero; NaN outside the mesh or the knots."""
@@ -257,7 +260,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
 
     def _variance(self, table: Floats, kind: str) -> Floats:
         inputs.require_choice(kind, "kind", KINDS)
-        return self.estimate_.covariance.variance(table, kind)
+        return self.estimate_.predict(table, kind)[1]
 
     def _read_rows(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)

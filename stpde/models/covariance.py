@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stpde.arrays import Floats, chunks
-from stpde.basis.elements import element_values, pair_values
-from stpde.basis.tensor import FieldBasis
+from stpde.arrays import Floats, Indices, chunks
+from stpde.basis.tensor import FieldBasis, Places
+from stpde.geometry.location import OUTSIDE
 from stpde.progress import progress
 from stpde.solvers.solution import Solution
 from stpde.solvers.threads import one_blas_thread
@@ -17,7 +17,7 @@ KINDS = ("posterior", "sampling")
 class Covariance:
     """With H = X'WX + P, the "posterior" kind is σ²H⁻¹, and "sampling" is σ²H⁻¹X'WX H⁻¹.
 
-    Methods take a table of points followed by covariates, and give NaN where there is no field.
+    A table has points followed by covariates. Results are NaN where there is no field.
     """
 
     def __init__(
@@ -25,6 +25,7 @@ class Covariance:
     ) -> None:
         self._basis, self._solution, self._centre, self._sigma2 = basis, solution, centre, sigma2
         self._width = max(len(solution.coefficients), solution.n_rows)
+        self._last: tuple[Floats, Floats] | None = None  # a time, and the covariances then
 
     @one_blas_thread()
     def of_beta(self, kind: str) -> Floats:
@@ -36,34 +37,21 @@ class Covariance:
         return self._sigma2 * left.T @ right
 
     @one_blas_thread()
-    def variance(self, table: Floats, kind: str) -> Floats:
-        variance = np.full(len(table), np.nan)
-        inside = np.flatnonzero(self._basis.covers(table))
+    def variance(self, places: Places, covariates: Floats, kind: str) -> Floats:
+        variance = np.full(len(covariates), np.nan)
+        inside = np.flatnonzero(places.triangle != OUTSIDE)
         if kind == "posterior":
-            points, covariates = np.hsplit(table[inside], [self._basis.n_axes])
-            variance[inside] = self._of_field(points)
-            for offset, nodal in zip(*self._shifts(covariates), strict=True):
-                variance[inside] += (offset + self._basis.evaluate(nodal, points)) ** 2
+            self._fill_given_beta(variance, places, inside)
+            root, fields = self._errors_of_beta
+            for effects, nodal in zip(root.T, fields, strict=True):
+                shift = (covariates - self._centre) @ effects
+                variance += (shift + self._basis.evaluate(nodal, places)) ** 2
         else:
             for part in progress(list(chunks(len(inside), self._width)), "Errors"):
-                influence = self._solution.influence(self._functionals(table[inside[part]]))
+                table = np.hstack([places.points[inside[part]], covariates[inside[part]]])
+                influence = self._solution.influence(self._functionals(table))
                 variance[inside[part]] = np.einsum("ip,ip->p", influence, influence)
         return self._sigma2 * variance.clip(min=0)
-
-    @one_blas_thread()
-    def panel(self, sites: Floats, times: Floats, covariates: Floats) -> Floats:
-        """The posterior variance at each site (columns) and each row of splines' values."""
-        mesh = self._basis.mesh
-        of_pairs = np.array([self._at_time(time) for time in progress(times, "Errors", "time")])
-        variance = np.empty((len(times), len(sites)))
-        for part in chunks(len(sites), 20 + len(times)):
-            psi = element_values(mesh, sites[part])
-            total = pair_values(mesh, sites[part]) @ of_pairs.T
-            for offset, nodal in zip(*self._shifts(covariates[None]), strict=True):
-                total += (offset + psi @ (nodal @ times.T)) ** 2
-            variance[:, part] = np.where(psi.sum(axis=1) > 0, total.T.clip(min=0), np.nan)
-        variance *= self._sigma2
-        return variance
 
     @one_blas_thread()
     def between(self, table: Floats, other: Floats, kind: str) -> Floats:
@@ -77,36 +65,29 @@ class Covariance:
         covariance[~self._basis.covers(table)] = covariance[:, ~self._basis.covers(other)] = np.nan
         return covariance
 
-    def _of_field(self, points: Floats) -> Floats:
-        """Given β. Where many points share a time, the nodes' covariance serves them all."""
-        mesh, variances = self._basis.mesh, np.empty(len(points))
-        times = points[:, 2] if self._basis.splines else np.zeros(len(points))
-        distinct, counts = np.unique(times, return_counts=True)
-        crowded = distinct[counts > len(mesh.nodes) / 4]
-        for time in progress(crowded, "Errors", "time"):
-            rows = np.flatnonzero(times == time)
-            of_pairs = self._at_time(self._basis.time_values(points[rows[:1]])[0])
-            for part in chunks(len(rows), 20):
-                variances[rows[part]] = pair_values(mesh, points[rows[part], :2]) @ of_pairs
-        others = ~np.isin(times, crowded)
-        if others.any():
-            variances[others] = self._solution.variances(points[others])
-        return variances
-
-    def _at_time(self, time: Floats) -> Floats:
-        return self._solution.pair_covariances(time) if self._basis.splines else self._timeless
-
-    @cached_property
-    def _timeless(self) -> Floats:
-        return self._solution.pair_covariances(np.ones(1))
-
-    def _shifts(self, covariates: Floats) -> tuple[Floats, list[Floats]]:
-        """How independent unit errors in β move each row's covariate part, and the nodal field."""
-        root, fields = self._errors_of_beta
-        return root.T @ (covariates - self._centre).T, fields
+    def _fill_given_beta(self, variance: Floats, places: Places, rows: Indices) -> None:
+        """Where many places share a time, the nodes' covariance then serves them all."""
+        groups = [rows]
+        if self._basis.splines is not None:
+            rows = rows[np.argsort(places.points[rows, 2], kind="stable")]
+            starts = np.flatnonzero(np.diff(places.points[rows, 2], prepend=np.nan))
+            counts = np.diff(starts, append=len(rows))
+            crowded = counts > len(self._basis.mesh.nodes) / 4
+            groups = [
+                rows[a : a + n] for a, n in zip(starts[crowded], counts[crowded], strict=True)
+            ]
+            if len(others := rows[np.repeat(~crowded, counts)]):
+                variance[others] = self._solution.variances(places.take(others))
+        for group in filter(len, groups):
+            time = places.points[group[0], 2:]
+            if self._last is None or not np.array_equal(self._last[0], time):
+                splines = self._basis.time_values(places.points[group[:1]])[0]
+                self._last = time.copy(), self._solution.pair_covariances(splines)
+            variance[group] = self._basis.variances(self._last[1], places.take(group))
 
     @cached_property
     def _errors_of_beta(self) -> tuple[Floats, list[Floats]]:
+        """How independent unit errors move β (as columns), and with it the nodal field."""
         count = len(self._centre)
         if not count:
             return np.empty((0, 0)), []

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from stpde.arrays import Floats, Indices
-from stpde.basis.tensor import FieldBasis
+from stpde.arrays import Floats, Indices, chunks
+from stpde.basis.tensor import FieldBasis, Places
 from stpde.errors import InputError
 from stpde.models.covariance import Covariance
 from stpde.models.inputs import Observations
@@ -70,12 +70,21 @@ class Estimate:
         return Covariance(self.basis, self.solution, self.centre, self.sigma2)
 
     def mean(self, table: Floats) -> Floats:
-        points, covariates = np.hsplit(table, [self.basis.n_axes])
-        return self.trend(covariates) + self.basis.evaluate(self.nodal, points)
+        return self.predict(table)[0]
 
-    def trend(self, covariates: Floats) -> Floats:
-        """All of the prediction but the nodal field."""
-        return self.level + (covariates - self.centre) @ self.beta
+    def predict(self, table: Floats, kind: str | None = None) -> Floats:
+        """A row of means and, given its `kind`, a row of variances."""
+        results = np.empty((1 + bool(kind), len(table)))
+        for part in chunks(len(table), 4):
+            points, covariates = np.hsplit(table[part], [self.basis.n_axes])
+            results[:, part] = self.at(self.basis.locate(points), covariates, kind)
+        return results
+
+    def at(self, places: Places, covariates: Floats, kind: str | None) -> list[Floats]:
+        """The same, for points already located."""
+        trend = self.level + (covariates - self.centre) @ self.beta
+        mean = trend + self.basis.evaluate(self.nodal, places)
+        return [mean, self.covariance.variance(places, covariates, kind)] if kind else [mean]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

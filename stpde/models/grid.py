@@ -7,12 +7,14 @@ import shapely
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats, chunks, distinct_sites
-from stpde.basis.elements import element_values
 from stpde.basis.splines import distinct_times
+from stpde.basis.tensor import Places
 from stpde.errors import InputError
+from stpde.geometry.location import OUTSIDE
 from stpde.geometry.polygons import Domain
 from stpde.models.estimate import Estimate
 from stpde.models.layout import Layout
+from stpde.progress import progress
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -57,25 +59,15 @@ def field_grid(
 
     at = _times(estimate, layout, times)
     x, y, step = _cell_centres(region(estimate, layout), step, len(at))
-    sites = layout.projection.to_plane(np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))]))
-    splines = estimate.basis.time_values(np.column_stack([np.zeros((len(at), 2)), at]))
-    layers = {"field": (_means(estimate, sites, splines, covariates), layout.value)}
-    if se:
-        variance = estimate.covariance.panel(sites, splines, covariates)
-        layers["se"] = np.sqrt(variance, out=variance), f"standard error of {layout.value}"
+    values = _values(estimate, layout, x, y, at, covariates, se)
+    labels = {"field": layout.value, "se": f"standard error of {layout.value}"}
+    layers = dict(zip(labels, values, strict=False))
 
     coordinates = _coordinates(layout, x, y, step)
     placed = {"grid_mapping": "crs"} if "crs" in coordinates else {}
     clock = {"axis": "T", "long_name": layout.axes[-1]}
     grid = xarray.Dataset(
-        {
-            name: (
-                ("time", "y", "x"),
-                values.reshape(len(at), len(y), len(x)),
-                {"long_name": label},
-            )
-            for name, (values, label) in layers.items()
-        },
+        {name: (("time", "y", "x"), layers[name], {"long_name": labels[name]}) for name in layers},
         coordinates | {"time": ("time", layout.clock.to_user(at), clock)},
         {"Conventions": "CF-1.8", "source": "stpde", "step": step},
     )
@@ -124,13 +116,31 @@ def _cell_centres(shown: Domain, step: float | None, n_times: int) -> tuple[Floa
     return x, y, float(step)
 
 
-def _means(estimate: Estimate, sites: Floats, splines: Floats, covariates: Floats) -> Floats:
-    nodal = estimate.nodal @ splines.T + estimate.trend(covariates)
-    means = np.empty((len(splines), len(sites)))
-    for part in chunks(len(sites), 10 + len(splines)):
-        psi = element_values(estimate.basis.mesh, sites[part])
-        means[:, part] = np.where(psi.sum(axis=1) > 0, (psi @ nodal).T, np.nan)
-    return means
+def _values(
+    estimate: Estimate,
+    layout: Layout,
+    x: Floats,
+    y: Floats,
+    times: Floats,
+    covariates: Floats,
+    se: bool,
+) -> Floats:
+    """The means and any standard errors, by time, y and x. Each cell is located only once."""
+    values = np.full((1 + se, len(times), len(y), len(x)), np.nan)
+    for rows in chunks(len(y), 4 * len(x)):
+        cells = np.column_stack([np.tile(x, len(y[rows])), np.repeat(y[rows], len(x))])
+        sites = layout.projection.to_plane(cells)
+        triangle, weights = estimate.basis.mesh.locate(sites)
+        inside = triangle != OUTSIDE
+        points = np.pad(sites[inside], [(0, 0), (0, estimate.basis.n_axes - 2)])
+        places = Places(points, triangle[inside], weights[inside])
+        held = np.broadcast_to(covariates, (len(points), len(covariates)))
+        for number, time in enumerate(progress(times, "Gridding", "time")):
+            points[:, 2:] = time
+            results = estimate.at(places, held, "posterior" if se else None)
+            values[:, number, rows][:, inside.reshape(-1, len(x))] = results
+    np.sqrt(values[1:], out=values[1:])
+    return values
 
 
 def _coordinates(layout: Layout, x: Floats, y: Floats, step: float) -> dict[str, Any]:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Indices
 from stpde.basis.splines import TOLERANCE, CubicSplines
 from stpde.errors import InputError, counted, name_rows, note
 from stpde.geometry import Mesh
 from stpde.models.inputs import Observations
+from stpde.solvers.unpenalised import pieces_of, without_free_part
 
 
 def require_inside(mesh: Mesh, splines: CubicSplines | None, data: Observations) -> None:
@@ -46,38 +47,31 @@ def require_identifiable(mesh: Mesh, splines: CubicSplines | None, data: Observa
 
     That is the covariates' effects and, on each piece of the mesh, a level and a slope in time.
     """
-    piece = mesh.piece_of(data.points[:, :2]) if mesh.pieces.any() else np.zeros(len(data.y))
-    free = []
-    for number in range(mesh.pieces.max() + 1):
-        here = piece == number
-        x, y = mesh.nodes[mesh.pieces == number].mean(axis=0)
-        place = f"The piece of the mesh around ({x:.6g}, {y:.6g})"
-        free.append(here * 1.0)
-        if splines is not None:
-            times = data.points[:, 2]
-            if np.ptp(times[here]) <= TOLERANCE * np.ptp(splines.knots):
-                raise InputError(f"{place} has data at 1 distinct time; at least 2 are needed.")
-            free.append(here * (times - times[here].mean()))
-
-    needed = len(free) + data.covariates.shape[1] + 1
+    piece, n_pieces = pieces_of(mesh, data.points), mesh.pieces.max() + 1
+    for number in range(n_pieces if splines else 0):
+        if splines and np.ptp(data.points[piece == number, 2]) <= TOLERANCE * np.ptp(splines.knots):
+            x, y = mesh.nodes[mesh.pieces == number].mean(axis=0)
+            raise InputError(
+                f"The piece of the mesh around ({x:.6g}, {y:.6g}) has data at 1 distinct time; at "
+                "least 2 are needed."
+            )
+    needed = n_pieces * (2 if splines else 1) + data.covariates.shape[1] + 1
     if len(data.y) < needed:
         raise InputError(
             f"Found {len(data.y)} observation(s); at least {needed} are needed, one more than "
             "the model has unpenalised terms."
         )
-    _require_distinct_covariates(np.column_stack(free), data)
+    if data.covariate_names:
+        _require_distinct_covariates(piece, data)
 
 
-def _require_distinct_covariates(of_field: Floats, data: Observations) -> None:
-    known = np.linalg.qr(of_field).Q
-    for name, column in zip(data.covariate_names, data.covariates.T, strict=True):
-        centred = column - column.mean()
-        novel = centred - known @ (known.T @ centred)
-        rounding = 1e-6 * np.linalg.norm(centred) + 1e-14 * np.linalg.norm(column)
-        if np.linalg.norm(novel) <= rounding:
+def _require_distinct_covariates(piece: Indices, data: Observations) -> None:
+    beyond = [without_free_part(column, piece, data.points) for column in data.covariates.T]
+    novelty = np.abs(np.diagonal(np.linalg.qr(np.column_stack(beyond), mode="r")))
+    for name, column, novel in zip(data.covariate_names, data.covariates.T, novelty, strict=True):
+        if novel <= 1e-6 * np.linalg.norm(column - column.mean()) + 1e-14 * np.linalg.norm(column):
             raise InputError(
                 f"The covariate in column {name} cannot be told apart from the field and the "
                 "covariates before it: it is constant on each piece of the mesh, linear in time, "
                 "or a copy or combination of others. Leave it out."
             )
-        known = np.column_stack([known, novel / np.linalg.norm(novel)])

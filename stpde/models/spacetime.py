@@ -29,7 +29,7 @@ class STPDE(PDERegression):
     criterion : "gcv" or "reml", by which they are chosen.
     operator : an `Operator` with a known diffusion K, for ∇·K∇f in place of Δf.
     knots : distinct break points of the cubic splines, both ends included. By default every
-        sampling time, or quantiles if there are over 100 or the sites do not share them.
+        sampling time, or quantiles if there are over 998 or the sites do not share them.
     penalty : "mass" integrates each roughness over the other dimension, as above. "identity"
         sums it over the basis functions: the article's variant, and fdaPDE's default.
     time_quadrature : Gauss points per knot interval. Four are exact; fdaPDE uses three.

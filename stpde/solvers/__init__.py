@@ -1,7 +1,7 @@
-"""Penalised least squares with a diagonal penalty, and the choice of its weights λ."""
+"""Penalised least squares and the choice of λ, by whichever of three routes suits the problem."""
 
-from stpde.solvers.criteria import CRITERIA, Fit
-from stpde.solvers.design import Design
-from stpde.solvers.search import check_size, penalised_fit
+from stpde.solvers.dense.criteria import CRITERIA, Fit
+from stpde.solvers.dense.design import Design
+from stpde.solvers.dense.search import penalised_fit
 
-__all__ = ["CRITERIA", "Design", "Fit", "check_size", "penalised_fit"]
+__all__ = ["CRITERIA", "Design", "Fit", "penalised_fit"]

@@ -11,6 +11,8 @@ import numpy as np
 
 from stpde.arrays import Floats
 
+# A search stops when the score could fall by less than this: an edf is worth about 2.
+TOLERANCE = 1e-4
 LONGEST_STEP = 3.0
 LEAST_CURVATURE = 1e-6
 

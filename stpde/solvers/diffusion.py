@@ -32,11 +32,10 @@ class DiffusionProblem:
         self.unpinned = np.delete(np.arange(len(mesh.nodes)), self.constants.argmax(axis=0))
         psi = element_values(mesh, sites)
         unpenalised = np.hstack([psi @ self.constants, covariates - covariates.mean(axis=0)])
-        table = np.column_stack([unpenalised, psi.toarray(), y - np.median(y)])
-        table *= np.sqrt(weights)[:, None]
-        total = np.linalg.norm(table[:, -1])
-        n_free = unpenalised.shape[1]
-        triangular = np.asarray(np.linalg.qr(table, mode="r"))[n_free:, n_free:]
+        n_free, centred = unpenalised.shape[1], y - np.median(y)
+        total = np.sqrt(weights @ centred**2)
+        table = sparse.hstack([sparse.csr_array(unpenalised), psi, centred[:, None]], format="csr")
+        triangular = _triangular(sparse.diags_array(np.sqrt(weights)) @ table)[n_free:, n_free:]
         self.psi, self.y = triangular[:, :-1], triangular[:, -1]
         self.n_rows, self.n_outside = len(y), len(y) - n_free - len(self.y)
         # With either of these gone, every K gives the same fit.
@@ -49,6 +48,16 @@ class DiffusionProblem:
         """R1, which is linear in K."""
         xx, xy, yy = self._parts
         return diffusion[0, 0] * xx + diffusion[0, 1] * xy + diffusion[1, 1] * yy
+
+
+def _triangular(table: sparse.csr_array) -> Floats:
+    """The R of a QR decomposition, taken a few thousand rows at a time."""
+    step = max(4 * table.shape[1], 5000)
+    triangular = np.empty((0, table.shape[1]))
+    for start in range(0, table.shape[0], step):
+        stacked = np.vstack([triangular, table[start : start + step].toarray()])
+        triangular = np.asarray(np.linalg.qr(stacked, mode="r"))
+    return triangular
 
 
 class Trial:

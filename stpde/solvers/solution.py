@@ -3,8 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from stpde.arrays import Floats, Indices
-from stpde.basis.tensor import FieldBasis
+from stpde.basis.tensor import FieldBasis, Places
+from stpde.solvers.unpenalised import pieces_of, without_free_part
 
 
 class Problem(NamedTuple):
@@ -16,6 +19,15 @@ class Problem(NamedTuple):
     y: Floats
     weights: Floats
     criterion: str
+
+    def is_fitted_without_penalty(self) -> bool:
+        """Whether the unpenalised terms leave only rounding, so that every λ gives one fit."""
+        piece = pieces_of(self.basis.mesh, self.points)
+        columns = [
+            without_free_part(one, piece, self.points) for one in [*self.covariates.T, self.y]
+        ]
+        left = np.linalg.qr(np.column_stack(columns), mode="r")
+        return bool(abs(np.asarray(left)[-1, -1]) <= 1e-12 * np.linalg.norm(self.y))
 
 
 class Solution(ABC):
@@ -30,11 +42,15 @@ class Solution(ABC):
     coefficients: Floats
     n_rows: int
     rss: float
-    edf: float
 
     @abstractmethod
     def __init__(self, problem: Problem, lambdas: Floats) -> None:
         """Solve. A λ that is NaN is chosen, and one that is infinite is the top of its range."""
+
+    @property
+    @abstractmethod
+    def edf(self) -> float:
+        """The trace of the smoother."""
 
     @abstractmethod
     def nodal(self, field: Floats) -> Floats:
@@ -57,8 +73,8 @@ class Solution(ABC):
         """The field's covariance over `node_pairs`, at a time given by its splines' values."""
 
     @abstractmethod
-    def variances(self, points: Floats) -> Floats:
-        """The field's variance at points inside the mesh and the knots."""
+    def variances(self, places: Places) -> Floats:
+        """The field's variance at places inside the mesh and the knots."""
 
     @abstractmethod
     def scores(self, path: Floats) -> Floats:

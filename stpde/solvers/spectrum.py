@@ -5,7 +5,7 @@ from scipy import linalg
 from scipy.optimize import minimize_scalar
 
 from stpde.arrays import Floats
-from stpde.solvers.criteria import LEAST_RESIDUAL_SHARE
+from stpde.solvers.dense.criteria import LEAST_RESIDUAL_SHARE
 
 
 class Spectrum:

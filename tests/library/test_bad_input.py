@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from problems import COARSE, ELL, in_space, in_space_time
+from problems import COARSE, ELL, in_space_time
 
 from stpde import SRPDE, STPDE, InputError, Mesh
 
@@ -101,7 +101,7 @@ def test_one_site_gives_no_default_mesh():
 
 
 def test_problems_past_the_limits():
-    with refuses("nodes, and the limit is 6,000"):
-        SRPDE(Mesh.from_polygon(ELL, 2e-4)).fit(*in_space())
-    with refuses("12,500 observations and .* coefficients"):
-        STPDE(COARSE, knots=np.linspace(0, 3, 500)).fit(np.tile(X, (100, 1)), np.tile(y, 100))
+    with refuses("nodes, and the limit in space-time is 6,000"):
+        STPDE(Mesh.from_polygon(ELL, 2e-4)).fit(X, y)
+    with refuses("rows, and the limit is 10,000,000"):
+        SRPDE().fit(np.broadcast_to(0.0, (10**9, 2)), y)

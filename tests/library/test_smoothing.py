@@ -14,8 +14,8 @@ from simulations.studies import STUDIES
 from simulations.study import at_times
 from stpde import SRPDE, STPDE, Mesh, SmoothingWarning
 from stpde.solvers import Design, Fit
-from stpde.solvers.coefficient_side import CoefficientSide
-from stpde.solvers.observation_side import ObservationSide
+from stpde.solvers.dense.coefficient_side import CoefficientSide
+from stpde.solvers.dense.observation_side import ObservationSide
 
 
 def assert_global_optimum(dense, criterion, lambdas):

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.solvers.coefficient_side import CoefficientSide
-from stpde.solvers.observation_side import ObservationSide
+from stpde.solvers.dense.coefficient_side import CoefficientSide
+from stpde.solvers.dense.observation_side import ObservationSide
 
 CRITERIA = ("gcv", "reml")
 # Near interpolation GCV rests on the closest pair or two of observations, and is often low by

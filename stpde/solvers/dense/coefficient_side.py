@@ -3,8 +3,8 @@
 import numpy as np
 
 from stpde.arrays import Floats, Indices
-from stpde.solvers.design import Design
-from stpde.solvers.factor import InverseRoot, reciprocal
+from stpde.solvers.dense.design import Design
+from stpde.solvers.dense.factor import InverseRoot, reciprocal
 
 
 class CoefficientSide:

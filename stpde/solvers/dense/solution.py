@@ -7,12 +7,13 @@ import numpy as np
 
 from stpde.arrays import Floats, chunks, distinct_sites
 from stpde.basis.elements import over_pairs
+from stpde.basis.tensor import Places
 from stpde.progress import progress
-from stpde.solvers.criteria import Fit
-from stpde.solvers.design import Design
-from stpde.solvers.search import exact_system, penalised_fit
+from stpde.solvers.dense.criteria import Fit
+from stpde.solvers.dense.design import Design
+from stpde.solvers.dense.search import exact_system, penalised_fit
+from stpde.solvers.dense.symmetry import find_mirror
 from stpde.solvers.solution import Problem, Solution
-from stpde.solvers.symmetry import find_mirror
 
 
 class DenseSolution(Solution):
@@ -27,8 +28,11 @@ class DenseSolution(Solution):
         self._y = np.sqrt(problem.weights) * problem.y
         fit, self.ends = penalised_fit(design, self._terms, self._y, self._criterion, lambdas)
         self.lambdas, self.coefficients, self._factor = fit.lambdas, fit.coefficients, fit.factor
-        self.n_rows, self.rss, self.edf = len(self._y), fit.rss, fit.edf
-        self._score = fit.score
+        self.n_rows, self.rss, self._fit = len(self._y), fit.rss, fit
+
+    @property
+    def edf(self) -> float:
+        return self._fit.edf
 
     def nodal(self, field: Floats) -> Floats:
         return self._basis.nodal(field)
@@ -48,7 +52,8 @@ class DenseSolution(Solution):
         half = vectors @ (self._factor.covariance_at(in_time) - by_beta.T @ by_beta)
         return over_pairs(self._basis.mesh, half, vectors)
 
-    def variances(self, points: Floats) -> Floats:
+    def variances(self, places: Places) -> Floats:
+        points = places.points
         variances = np.empty(len(points))
         for part in progress(list(chunks(len(points), max(self._design.shape))), "Errors"):
             rows = self.functionals(points[part])
@@ -60,7 +65,7 @@ class DenseSolution(Solution):
     def scores(self, path: Floats) -> Floats:
         system, scores = exact_system(self._design), np.full(len(path), np.nan)
         is_own = (path == self.lambdas).all(axis=1)
-        scores[is_own] = self._score
+        scores[is_own] = self._fit.score
         for row in progress(np.flatnonzero(~is_own), "Profile", "fit"):
             with suppress(np.linalg.LinAlgError):
                 scores[row] = Fit(system, self._terms, path[row], self._y, self._criterion).score

@@ -6,20 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stpde.arrays import Floats, Indices
-from stpde.errors import InputError
 from stpde.progress import progress
-from stpde.solvers.coefficient_side import CoefficientSide
-from stpde.solvers.criteria import LEAST_RESIDUAL_SHARE, Fit, System
-from stpde.solvers.descent import Descent
-from stpde.solvers.design import Design
-from stpde.solvers.observation_side import ObservationSide
+from stpde.solvers.dense.coefficient_side import CoefficientSide
+from stpde.solvers.dense.criteria import LEAST_RESIDUAL_SHARE, Fit, System
+from stpde.solvers.dense.design import Design
+from stpde.solvers.dense.observation_side import ObservationSide
+from stpde.solvers.descent import TOLERANCE, Descent
 from stpde.solvers.threads import one_blas_thread
 
-MAX_DENSE_SIZE = 6_000
-MAX_CELLS = 200_000_000
 SCAN_SPACING = np.log(15)
-# The search stops when the score could fall by less than this: an edf is worth about 2.
-TOLERANCE = 1e-4
 
 
 class Choice(NamedTuple):
@@ -27,20 +22,6 @@ class Choice(NamedTuple):
 
     fit: Fit
     ends: Indices
-
-
-def check_size(n_rows: int, n_sites: int, n_space: int, n_time: int) -> None:
-    """Refuse a problem that the dense solvers cannot hold."""
-    if min(n_rows, n_space * n_time) > MAX_DENSE_SIZE:
-        raise InputError(
-            f"There are {n_rows:,} observations and {n_space * n_time:,} coefficients; one of the "
-            f"two must be at most {MAX_DENSE_SIZE:,}. Use a coarser mesh or fewer knots."
-        )
-    if max(n_sites * n_space, n_rows * n_time) > MAX_CELLS:
-        raise InputError(
-            f"Sites × nodes ({n_sites:,} × {n_space:,}) and rows × time splines ({n_rows:,} × "
-            f"{n_time:,}) must each be at most {MAX_CELLS:,}. Use a coarser mesh or fewer knots."
-        )
 
 
 def exact_system(design: Design) -> System:

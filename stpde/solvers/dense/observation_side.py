@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices, chunks
-from stpde.solvers.design import Design, spread
-from stpde.solvers.factor import InverseRoot, reciprocal
-from stpde.solvers.symmetry import independent_parts
+from stpde.solvers.dense.design import Design, spread
+from stpde.solvers.dense.factor import InverseRoot, reciprocal
+from stpde.solvers.dense.symmetry import independent_parts
 
 # A column whose squared norm is more than this many times its penalty costs M digits.
 MOST_STRENGTH = 1e4

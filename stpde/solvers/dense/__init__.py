@@ -1,0 +1,1 @@
+"""Up to a few thousand observations or coefficients: exact, in the modes of the penalty."""

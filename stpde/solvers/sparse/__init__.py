@@ -1,0 +1,1 @@
+"""A field in space on a large mesh, or with many rows: exact, by sparse elimination."""

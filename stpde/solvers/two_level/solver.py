@@ -1,0 +1,87 @@
+"""Solving at any λ, with as many coarse modes as it takes to converge quickly."""
+
+import numpy as np
+
+from stpde.arrays import Floats, chunks
+from stpde.errors import ConvergenceError
+from stpde.solvers.two_level.iteration import conjugate_gradients
+from stpde.solvers.two_level.levels import TwoLevels, most_modes, strongest_modes
+from stpde.solvers.two_level.system import TensorSystem
+
+FIRST_MODES = 24
+MEMORY = 330e6  # bytes for the factor, and as much again for the Gram matrix that it starts from
+STEPS_BEFORE_GROWING, MOST_STEPS = 25, 3000
+# Shares of the solution's energy: the error aimed at, and the true residual that is accepted.
+EXACT, ACCEPTED = 1e-17, 1e-13
+ADVICE = "Give larger smoothing parameters, or use fewer nodes or knots."
+
+
+class Solver:
+    def __init__(self, system: TensorSystem) -> None:
+        self._system, self._most = system, most_modes(system, MEMORY)
+        self._levels: TwoLevels | None = None
+        self._gram: Floats | None = None
+        self._lambdas: Floats = np.zeros(2)
+        self.steps = 0
+        self._use_modes(FIRST_MODES)
+
+    def solve(
+        self,
+        lambdas: Floats,
+        loads: Floats,
+        x: Floats | None = None,
+        tolerances: Floats | None = None,
+    ) -> Floats:
+        """H⁻¹ applied to each row, starting from x. Without tolerances, to working precision."""
+        x = np.zeros(loads.shape) if x is None else x.copy()
+        for part in chunks(len(loads), loads.shape[1]):
+            if tolerances is None:
+                self._settle(lambdas, loads[part], x[part])
+            else:
+                self._improve(lambdas, loads[part], x[part], tolerances[part], STEPS_BEFORE_GROWING)
+        return x
+
+    def release(self) -> None:
+        """Free the factor's memory."""
+        self._levels = self._gram = None
+
+    def _settle(self, lambdas: Floats, loads: Floats, x: Floats) -> None:
+        def energy(rows: Floats) -> Floats:
+            return np.einsum("pi,pi->p", rows, self._at(lambdas).solve(rows))
+
+        scale = energy(loads)
+        self._improve(lambdas, loads, x, EXACT * scale, 4 * STEPS_BEFORE_GROWING)
+        # The iteration's own residual drifts from the true one, by rounding.
+        if not (energy(loads - self._system.normal_times(x, lambdas)) <= ACCEPTED * scale).all():
+            raise ConvergenceError(f"The solver stopped short of the solution. {ADVICE}")
+
+    def _improve(
+        self, lambdas: Floats, loads: Floats, x: Floats, tolerances: Floats, budget: int
+    ) -> None:
+        def times(rows: Floats) -> Floats:
+            self.steps += 1
+            return self._system.normal_times(rows, lambdas)
+
+        while True:
+            can_grow = len(self._coarse) < self._most
+            steps = budget if can_grow else MOST_STEPS
+            if conjugate_gradients(times, self._at(lambdas).solve, loads, x, tolerances, steps):
+                return
+            if not can_grow:
+                raise ConvergenceError(f"The solver did not converge in {steps:,} steps. {ADVICE}")
+            self._use_modes(2 * len(self._coarse))
+
+    def _use_modes(self, count: int) -> None:
+        self.release()
+        self._coarse = strongest_modes(
+            self._system, self._most if 1.3 * count > self._most else count
+        )
+
+    def _at(self, lambdas: Floats) -> TwoLevels:
+        if self._levels is None or not np.array_equal(lambdas, self._lambdas):
+            self._levels = None
+            if self._gram is None:
+                self._gram = self._system.gram_columns(self._coarse)
+            self._levels = TwoLevels(self._system, self._coarse, self._gram.copy(), lambdas)
+            self._lambdas = lambdas.copy()
+        return self._levels

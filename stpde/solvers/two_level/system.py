@@ -1,0 +1,147 @@
+"""ST-PDE's normal equations, in B-splines over time and the penalty's modes over space.
+
+Coefficients lie along a row: β, and then a table of splines by modes.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from stpde.arrays import Floats, Indices
+from stpde.basis.elements import element_values
+from stpde.solvers.solution import Problem
+from stpde.solvers.two_level.banded import WIDTH
+
+
+class TensorSystem:
+    """What every λ shares. Rows carry the square roots of their weights."""
+
+    def __init__(self, problem: Problem) -> None:
+        basis, root = problem.basis, np.sqrt(problem.weights)
+        assert basis.splines is not None
+        self.basis, self.shape = basis, basis.shape[::-1]
+        self.y, self.covariates = root * problem.y, root[:, None] * problem.covariates
+        psi = element_values(basis.mesh, problem.points[:, :2])
+        seen, node = np.unique(psi.indices, return_inverse=True)  # few, where sites are few
+        self._modes = basis.space.vectors[seen]
+        first, phi = basis.splines.local_values(problem.points[:, 2])
+        self._rows = _tensor_rows(
+            node.reshape(-1, 3), psi.data.reshape(-1, 3), len(seen),
+            first, root[:, None] * phi, self.shape[0],
+        )  # fmt: skip
+        self._gram = (self._rows.T.tocsr() @ self._rows).tocsr()
+        # X' applied to each covariate.
+        self.border = self.transpose_times(self.covariates.T)
+        roots = basis.splines.roots(basis.quadrature, basis.identity)
+        mass_root, self._root = map(sparse.csr_array, roots)
+        self.mass, self._bending = (mass_root.T @ mass_root).tocsr(), self._root.T @ self._root
+
+    @property
+    def n_covariates(self) -> int:
+        return self.covariates.shape[1]
+
+    @property
+    def size(self) -> int:
+        return self.n_covariates + self.shape[0] * self.shape[1]
+
+    def field(self, coefficients: Floats) -> Floats:
+        """The table in each row."""
+        return coefficients[:, self.n_covariates :].reshape(-1, *self.shape)
+
+    def times(self, coefficients: Floats) -> Floats:
+        """X c for each row c."""
+        of_beta = coefficients[:, : self.n_covariates] @ self.covariates.T
+        return of_beta + (self._rows @ self._nodal(self.field(coefficients)).T).T
+
+    def transpose_times(self, values: Floats) -> Floats:
+        """X'v for each row v."""
+        return np.hstack([values @ self.covariates, self._modal(values @ self._rows)])
+
+    def normal_times(self, coefficients: Floats, lambdas: Floats) -> Floats:
+        """H c for each row c."""
+        count, tables = self.n_covariates, self.field(coefficients)
+        product = np.empty_like(coefficients)
+        product[:, count:] = self._modal(
+            np.array([self._gram @ one for one in self._nodal(tables)])
+        )
+        for row, table in zip(product, tables, strict=True):
+            row[count:] += self.penalty_times(table, lambdas).ravel()
+        if count:
+            product[:, :count] = coefficients @ self.border.T
+            product[:, count:] += coefficients[:, :count] @ self.border[:, count:]
+        return product
+
+    def penalty_times(self, table: Floats, lambdas: Floats) -> Floats:
+        product = self.mass @ table
+        product *= lambdas[0] * self.basis.space.roughness
+        # Through its root, or a large λ_T would swamp the straight lines with rounding.
+        product += lambdas[1] * self._root.T.tocsr() @ (self._root @ table)
+        return product
+
+    def gram_columns(self, modes: Indices) -> Floats:
+        """X'X on some modes, as `BlockBanded` takes it."""
+        columns, vectors = (
+            np.zeros((self.shape[0], WIDTH, len(modes), len(modes))),
+            self._modes[:, modes],
+        )
+        for (k, d), (nodes, block) in self._blocks.items():
+            np.matmul(vectors[nodes].T, block @ vectors, out=columns[k, d])
+        return columns
+
+    @cached_property
+    def gram_diagonals(self) -> Floats:
+        """The diagonal of each of those blocks, on all the modes."""
+        diagonals = np.zeros((self.shape[0], WIDTH, self.shape[1]))
+        for (k, d), (nodes, block) in self._blocks.items():
+            diagonals[k, d] = np.einsum("nj,nj->j", self._modes[nodes], block @ self._modes)
+        return diagonals
+
+    @cached_property
+    def densities(self) -> Floats:
+        """For each mode, the data's weight on it when it is constant in time and of norm one."""
+        weights = np.array([1, 2, 2, 2]) @ self.gram_diagonals.sum(axis=0)
+        return weights.clip(min=0) / self.mass.sum()
+
+    def penalty_diagonals(self, lambdas: Floats) -> Floats:
+        """The penalty, laid out as `gram_diagonals`."""
+        mass, bending = (
+            np.array([np.pad(part.diagonal(d), (0, d)) for d in range(WIDTH)]).T[..., None]
+            for part in (self.mass, self._bending)
+        )
+        bending[:, 0] *= 1 + 4e-15  # lifts it clear of rounding, which could make it indefinite
+        return lambdas[0] * mass * self.basis.space.roughness + lambdas[1] * bending
+
+    @cached_property
+    def _blocks(self) -> dict[tuple[int, int], tuple[Indices, sparse.csr_array]]:
+        """The Gram matrix between splines k + d and k, as its rows that are not empty."""
+        n = len(self._modes)
+        blocks: dict[tuple[int, int], tuple[Indices, sparse.csr_array]] = {}
+        for k in range(self.shape[0]):
+            strip = self._gram[k * n : (k + 1) * n]
+            for d in range(min(WIDTH, self.shape[0] - k)):
+                block = strip[:, (k + d) * n : (k + d + 1) * n]
+                if block.nnz:
+                    nodes = np.flatnonzero(np.diff(block.indptr))
+                    blocks[k, d] = nodes, block[nodes]
+        return blocks
+
+    def _nodal(self, tables: Floats) -> Floats:
+        return (tables.reshape(-1, self.shape[1]) @ self._modes.T).reshape(len(tables), -1)
+
+    def _modal(self, loads: Floats) -> Floats:
+        product = loads.reshape(-1, len(self._modes)) @ self._modes
+        return product.reshape(len(loads), self.shape[0] * self.shape[1])
+
+
+def _tensor_rows(
+    node: Indices, psi: Floats, n_nodes: int, first: Indices, phi: Floats, n_splines: int
+) -> sparse.csr_array:
+    """Each row's three elements times its four splines."""
+    splines = (first[:, None] + np.arange(WIDTH)).astype(np.int32)
+    columns = splines[:, :, None] * n_nodes + node.astype(np.int32)[:, None]
+    starts = np.arange(0, columns.size + 1, 3 * WIDTH, dtype=np.int32)
+    entries = ((phi[:, :, None] * psi[:, None]).ravel(), columns.ravel(), starts)
+    rows = sparse.csr_array(entries, shape=(len(node), n_splines * n_nodes))
+    rows.eliminate_zeros()
+    return rows
