@@ -14,7 +14,7 @@ from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix
 from stpde.models.inputs import Observations
 from stpde.solvers.descent import TOLERANCE, Descent, Score
 from stpde.solvers.diffusion import DiffusionProblem, Trial
-from stpde.solvers.threads import one_blas_thread
+from stpde.solvers.threads import blas_threads
 
 RHOS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
 # The thesis's ρ depends on the unit of length. We take the unit that gives the domain the area
@@ -23,7 +23,7 @@ THESIS_AREA = 100
 MAX_NODES = 3_000
 
 
-@one_blas_thread()
+@blas_threads()
 def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: float) -> Floats:
     """K by "cascade" or "reml". A `lambda_s` of NaN is chosen anew for each K."""
     if len(mesh.nodes) > MAX_NODES:

@@ -27,7 +27,7 @@ from stpde.models.layout import Covariate, Layout
 from stpde.models.summary import as_text, describe
 from stpde.solvers import CRITERIA
 from stpde.solvers.routes import require_solvable
-from stpde.solvers.threads import one_blas_thread
+from stpde.solvers.threads import blas_threads
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -175,8 +175,9 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         axis = self.lambda_names.index(name)
         path = np.tile(self.estimate_.lambdas, (n_points, 1))
         path[:, axis] *= np.logspace(-2, 2, n_points)
-        with one_blas_thread():
-            scores = self.estimate_.solution.scores(path)
+        solution = self.estimate_.solution
+        with blas_threads(solution.large_products):
+            scores = solution.scores(path)
         known = np.isfinite(scores)
         return path[:, axis], np.where(known, scores, np.nan) - scores[known].min(initial=np.inf)
 

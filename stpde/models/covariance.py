@@ -1,6 +1,8 @@
 """The variances of what follows from a fit."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +11,18 @@ from stpde.basis.tensor import FieldBasis, Places
 from stpde.geometry.location import OUTSIDE
 from stpde.progress import progress
 from stpde.solvers.solution import Solution
-from stpde.solvers.threads import one_blas_thread
+from stpde.solvers.threads import blas_threads
 
 KINDS = ("posterior", "sampling")
+
+
+def _with_solver_threads(method: Callable[..., Floats]) -> Callable[..., Floats]:
+    @wraps(method)
+    def limited(self: "Covariance", *arguments: Any) -> Floats:
+        with blas_threads(self._solution.large_products):
+            return method(self, *arguments)
+
+    return limited
 
 
 class Covariance:
@@ -27,7 +38,7 @@ class Covariance:
         self._width = max(len(solution.coefficients), solution.n_rows)
         self._last: tuple[Floats, Floats] | None = None  # a time, and the covariances then
 
-    @one_blas_thread()
+    @_with_solver_threads
     def of_beta(self, kind: str) -> Floats:
         if not len(self._centre):
             return np.empty((0, 0))
@@ -36,7 +47,7 @@ class Covariance:
         )
         return self._sigma2 * left.T @ right
 
-    @one_blas_thread()
+    @_with_solver_threads
     def variance(self, places: Places, covariates: Floats, kind: str) -> Floats:
         variance = np.full(len(covariates), np.nan)
         inside = np.flatnonzero(places.triangle != OUTSIDE)
@@ -53,7 +64,7 @@ class Covariance:
                 variance[inside[part]] = np.einsum("ip,ip->p", influence, influence)
         return self._sigma2 * variance.clip(min=0)
 
-    @one_blas_thread()
+    @_with_solver_threads
     def between(self, table: Floats, other: Floats, kind: str) -> Floats:
         covariance = np.empty((len(table), len(other)))
         for columns in chunks(len(other), self._width // 8):

@@ -13,6 +13,7 @@ from stpde.models.covariance import Covariance
 from stpde.models.inputs import Observations
 from stpde.solvers.routes import solve
 from stpde.solvers.solution import Problem, Solution
+from stpde.solvers.threads import blas_threads
 
 
 @dataclass(eq=False)
@@ -42,12 +43,14 @@ class Estimate:
         """The estimate, and the `Solution.ends` of the search for its λ."""
         level, centre = float(np.median(data.y)), data.covariates.mean(axis=0)
         solution = solve(_problem(basis, data, level, centre, criterion), lambdas)
-        if solution.edf >= len(data.y):
+        with blas_threads(solution.large_products):
+            edf = solution.edf
+        if edf >= len(data.y):
             raise InputError("The fit interpolates the data. Give larger smoothing parameters.")
         beta, field = np.split(solution.coefficients, [len(centre)])
         estimate = cls(
             basis, data, criterion, solution.lambdas, level, centre,
-            beta, solution.nodal(field), solution.rss, solution.edf,
+            beta, solution.nodal(field), solution.rss, edf,
         )  # fmt: skip
         estimate.solution = solution
         return estimate, solution.ends

@@ -7,7 +7,7 @@ from stpde.errors import InputError
 from stpde.solvers.dense.solution import DenseSolution
 from stpde.solvers.solution import Problem, Solution
 from stpde.solvers.sparse.solution import SparseSolution
-from stpde.solvers.threads import one_blas_thread
+from stpde.solvers.threads import blas_threads
 from stpde.solvers.two_level.solution import TwoLevelSolution
 
 MAX_NODES, MAX_NODES_WITH_TIME = 300_000, 6_000
@@ -32,9 +32,10 @@ def route(n_rows: int, n_nodes: int, n_splines: int) -> type[Solution]:
     return DenseSolution if few_rows or few_coefficients else TwoLevelSolution
 
 
-@one_blas_thread()
 def solve(problem: Problem, lambdas: Floats) -> Solution:
+    chosen = route(len(problem.y), *problem.basis.shape)
     try:
-        return route(len(problem.y), *problem.basis.shape)(problem, lambdas)
+        with blas_threads(chosen.large_products):
+            return chosen(problem, lambdas)
     except np.linalg.LinAlgError as error:
         raise InputError(f"{error} Give larger smoothing parameters.") from None

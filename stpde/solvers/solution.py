@@ -1,7 +1,7 @@
 """What a model needs from a solver, whichever one ran."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Solution(ABC):
     of the field take β as known.
     """
 
+    large_products: ClassVar[bool] = False  # whether more BLAS threads pay
     lambdas: Floats
     ends: Indices  # for each λ, whether its search ended low (-1), high (1) or in between (0)
     coefficients: Floats
@@ -66,7 +67,7 @@ class Solution(ABC):
 
     @abstractmethod
     def influence(self, columns: Floats) -> Floats:
-        """√W X H⁻¹ @ columns."""
+        """√W X H⁻¹ @ columns, with its rows in any fixed order."""
 
     @abstractmethod
     def pair_covariances(self, time: Floats) -> Floats:

@@ -12,7 +12,7 @@ from stpde.solvers.dense.criteria import LEAST_RESIDUAL_SHARE, Fit, System
 from stpde.solvers.dense.design import Design
 from stpde.solvers.dense.observation_side import ObservationSide
 from stpde.solvers.descent import TOLERANCE, Descent
-from stpde.solvers.threads import one_blas_thread
+from stpde.solvers.threads import blas_threads
 
 SCAN_SPACING = np.log(15)
 
@@ -32,7 +32,7 @@ def exact_system(design: Design) -> System:
     return CoefficientSide(design, np.arange(n_columns))
 
 
-@one_blas_thread()
+@blas_threads()
 def penalised_fit(
     design: Design,
     terms: Floats,

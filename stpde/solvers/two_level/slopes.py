@@ -37,7 +37,8 @@ class Slopes:
         self._from_splines = (system.mass @ time.vectors).T
         self._load = system.transpose_times(system.y[None])
         self.coefficients: Floats = np.zeros((1, system.size))
-        self._refitted, self._probed = self.coefficients, self.coefficients[:0]
+        self._refitted: Floats = self.coefficients
+        self._probed: Floats = self.coefficients[:0]
         self._edf, self._sigma2 = 0.0, 0.0
 
     def at(self, lambdas: Floats) -> Pulls:

@@ -18,11 +18,15 @@ from stpde.solvers.two_level.solver import Solver
 from stpde.solvers.two_level.system import TensorSystem
 
 MEMORY_FOR_ERRORS = 800e6  # bytes
+CHEAP = 1e9  # splines × coupled modes³: a second or two
+WEAK = 0.01  # the data's weight on a mode, as a share of its penalty
 
 
 class TwoLevelSolution(Solution):
+    large_products = True
+
     def __init__(self, problem: Problem, lambdas: Floats) -> None:
-        self._basis, self.n_rows = problem.basis, len(problem.y)
+        self._problem, self._basis, self.n_rows = problem, problem.basis, len(problem.y)
         system = self._system = TensorSystem(problem)
         self._solver = Solver(system)
         self._slopes = Slopes(system, self._solver, problem.criterion)
@@ -33,7 +37,15 @@ class TwoLevelSolution(Solution):
 
     @cached_property
     def edf(self) -> float:
-        return self._slopes.edf(self.lambdas)
+        """The sum of the leverages where they are exact and cheap; otherwise from probes."""
+        if self._system.shape[1] > self._cheap_modes:
+            return self._slopes.edf(self.lambdas)
+        edf = self._problem.weights @ self.variances(self._basis.locate(self._problem.points))
+        if count := self._system.n_covariates:
+            solved = self.solve(np.eye(self._system.size, count))
+            influence = self._system.times(solved.T)
+            edf += np.trace(np.linalg.solve(solved[:count], influence @ influence.T))
+        return float(edf)
 
     def nodal(self, field: Floats) -> Floats:
         return self._basis.space.vectors @ field.reshape(self._system.shape).T
@@ -74,10 +86,17 @@ class TwoLevelSolution(Solution):
         along = np.gradient(np.log(path), axis=0)
         return cumulative_simpson(np.einsum("pl,pl->p", slopes, along), initial=0)
 
+    @property
+    def _cheap_modes(self) -> int:
+        return int(np.cbrt(CHEAP / self._system.shape[0]))
+
     @cached_property
     def _covariances(self) -> Floats:
+        """With those modes coupled that the data move at all, as far as memory allows."""
         self._solver.release()
-        coarse = strongest_modes(self._system, most_modes(self._system, MEMORY_FOR_ERRORS))
+        system, penalty = self._system, self.lambdas[0] * self._basis.space.roughness
+        count = max(np.sum(system.densities > WEAK * penalty), self._cheap_modes)
+        coarse = strongest_modes(system, min(int(count), most_modes(system, MEMORY_FOR_ERRORS)))
         gram = self._system.gram_columns(coarse)
         return TwoLevels(self._system, coarse, gram, self.lambdas).pair_covariances()
 
