@@ -33,6 +33,9 @@ class SoapFilm(TensorSmooth):
     def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
         n_boundary, n_interior = self.knots_in_space_time if has_time else self.knots_in_space
         mesh = Mesh.from_polygon(domain, MESH_SHARE * domain.area)
+        whole, mesh = mesh, mesh.pieces_holding(sites)
+        if mesh.coastline is not None or mesh is not whole:  # the film ends where the triangles do
+            domain = Mesh(mesh.nodes, mesh.triangles).outline
         mass, stiffness = mass_matrix(mesh), stiffness_matrix(mesh)
         boundary = np.unique(mesh.boundary_edges)
         inner = np.setdiff1d(np.arange(len(mesh.nodes)), boundary)

@@ -16,7 +16,7 @@ from simulations.folds import assign_folds, within_reach
 from simulations.scoring import score_batch
 from simulations.study import Replicate
 from stpde import InputError, Mesh
-from stpde.arrays import Floats, Mask, distinct_sites
+from stpde.arrays import Floats, Indices, Mask, distinct_sites
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.defaults import estimator, meshed
 from stpde.cli.main import remark_lines, remarks
@@ -123,8 +123,14 @@ def _methods(options: Namespace, model: PDERegression, has_time: bool) -> list[t
 def _folds(data: Dataset, mesh: Mesh, options: Namespace) -> list[Mask]:
     points = data.X[:, : len(data.layout.axes)]
     fold = assign_folds(points, options.by, options.folds, options.seed)
-    piece = mesh.piece_of(points[:, :2])
-    folds = [within_reach(fold == k, piece, data.X, data.has_time) for k in range(options.folds)]
+    piece, times = mesh.piece_of(points[:, :2]), points[:, 2] if data.has_time else None
+    starts = np.cumsum([points.shape[1], *(len(one.effects) for one in data.layout.covariates)])
+    levels: list[Indices] = [
+        np.unique(columns, axis=0, return_inverse=True)[1]
+        for columns in np.hsplit(data.X, starts)[1:-1]
+        if np.isin(columns, [0, 1]).all()
+    ]
+    folds = [within_reach(fold == k, piece, levels, times) for k in range(options.folds)]
     if unscored := len(fold) - np.sum(folds):
         note(
             f"{counted(unscored, 'row')} could not be held out, as no other fold has that piece "

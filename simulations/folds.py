@@ -26,23 +26,20 @@ def assign_folds(points: Floats, by: str, count: int, seed: int) -> Indices:
     return (np.random.default_rng(seed).permutation(in_order) if by == "site" else in_order)[unit]
 
 
-def within_reach(held: Mask, piece: Indices, X: Floats, has_time: bool) -> Mask:
+def within_reach(held: Mask, piece: Indices, levels: list[Indices], times: Floats | None) -> Mask:
     """Those of the rows that can be predicted from the others.
 
     The rest stay among the rows fitted, for every method alike. They are those of a piece of the
     region, a level of a covariate, or a first or last time, that no other fold has.
     """
     held = held.copy()
-    if has_time:
-        times = X[:, 2]
+    for group in [piece, *levels]:
+        held &= np.isin(group, group[~held])
+    if times is not None:
         held &= ~np.isin(times, np.setdiff1d([times.min(), times.max()], times[~held]))
-    for covariate in X[:, 2 + has_time :].T:
-        if np.ptp(covariate[~held]) == 0:
-            held &= covariate == covariate[~held][0]
-    for number in np.unique(piece[held]):
-        given = X[(piece == number) & ~held]
-        if not len(given) or (has_time and np.ptp(given[:, 2]) == 0):
-            held &= piece != number
+        for number in np.unique(piece[held]):
+            if np.ptp(times[(piece == number) & ~held]) == 0:
+                held &= piece != number
     return held
 
 

@@ -139,6 +139,7 @@ def _reading_flags(command: ArgumentParser) -> None:
         metavar="TEXT",
         help="a mark for no value; repeat for more",
     )
+    add("--keep-codes", action="store_true", help="take numbers such as -9999 as they stand")
     add(
         "--time-format",
         metavar="FORM",

@@ -11,7 +11,7 @@ from stpde.cli.georeference import georeference
 from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import Domain
 from stpde.io.boundaries import read_boundary
-from stpde.io.covariates import find_levels, is_labelled, is_numeric, read_covariate
+from stpde.io.covariates import find_levels, indicators, is_labelled, is_numeric
 from stpde.io.header import missing_columns
 from stpde.io.numbers import Notation, read_numbers, refuse
 from stpde.io.shapes import lengthened, time_columns, without_remarks
@@ -48,7 +48,7 @@ class Dataset:
 
 def read_dataset(options: Namespace) -> Dataset:
     sheet, time, value = _long_table(options)
-    notation = Notation.of(sheet, options.decimal, options.missing)
+    notation = Notation.of(sheet, options.decimal, options.missing, not options.keep_codes)
     axes = (options.x, options.y)
     labels = [
         name
@@ -83,7 +83,9 @@ def read_dataset(options: Namespace) -> Dataset:
     sites = np.column_stack([numbers[name][kept] for name in axes])
     boundary = options.boundary and read_boundary(options.boundary, axes, options.layer)
     projection, domain = georeference(sites, axes, boundary, options.crs)
-    layout = Layout((*axes, *filter(None, [time])), value, covariates, projection, clock)
+    layout = Layout(
+        (*axes, *filter(None, [time])), value, covariates, projection, clock, tuple(options.missing)
+    )
     if len(layout.effects) * kept.sum() > MAX_COVARIATE_CELLS:
         raise InputError(
             f"Rows × covariates ({kept.sum():,} × {len(layout.effects)}) must be at most "
@@ -91,7 +93,7 @@ def read_dataset(options: Namespace) -> Dataset:
         )
     columns = [projection.to_plane(sites), *(numbers[name][kept] for name in layout.axes[2:])]
     columns += [
-        read_covariate(one, sheet.column(one.name)[kept], notation)
+        indicators(one, sheet.column(one.name)[kept], notation)
         if one.levels
         else numbers[one.name][kept]
         for one in covariates

@@ -20,6 +20,7 @@ def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
     sites = distinct_sites(data.X)[0]
     n_nodes = options.nodes or _default_nodes(len(sites), data.has_time, options.anisotropy)
     if data.domain is None:
+        _note_remote_sites(data)
         return data, Mesh.around(sites, n_nodes=n_nodes)
     mesh = Mesh.from_polygon(data.domain, n_nodes=n_nodes)
     data = _inside(data, mesh, options.outside)
@@ -52,6 +53,14 @@ def _default_nodes(n_sites: int, has_time: bool, anisotropy: str | None) -> int:
     if has_time:
         return int(np.clip(n_sites / 3, 400, 700))
     return int(np.clip(3 * n_sites, 800, 1500 if anisotropy else 25_000))
+
+
+def _note_remote_sites(data: Dataset) -> None:
+    distance = np.linalg.norm(data.X[:, :2] - np.median(data.X[:, :2], axis=0), axis=1)
+    usual = np.quantile(distance, 0.9, method="lower")
+    if usual > 0 and (remote := distance > 8 * usual).any():
+        rows = name_some(data.rows.index[remote].unique(), "row")
+        note(f"Check the coordinates in {rows}: they lie far from the rest, and stretch the map.")
 
 
 def _inside(data: Dataset, mesh: Mesh, outside: str | None) -> Dataset:

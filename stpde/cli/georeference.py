@@ -86,8 +86,7 @@ def _named_as_degrees(sites: Floats, axes: tuple[str, str]) -> bool:
 
 
 def _note_if_degrees(sites: Floats) -> None:
-    extent = np.ptp(sites, axis=0).max()
-    if _could_be_degrees(sites).all() and np.abs(sites[:, 1]).min() > max(extent, 10):
+    if _could_be_degrees(sites).all() and np.abs(sites[:, 1]).min() > 10:
         note("x and y were taken as planar. If they are degrees, give --crs EPSG:4326.")
 
 

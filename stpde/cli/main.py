@@ -43,9 +43,20 @@ def remarks() -> Iterator[dict[str, list[str]]]:
     said: dict[str, list[str]] = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        yield said
-    for kind, category in [("notes", DataWarning), ("warnings", SmoothingWarning)]:
-        said[kind] = list(dict.fromkeys(str(w.message) for w in caught if w.category is category))
+        try:
+            yield said
+        except InputError:
+            for line in remark_lines(_sorted(caught)):  # they may explain it
+                print(line, file=sys.stderr)
+            raise
+    said |= _sorted(caught)
+
+
+def _sorted(caught: list[warnings.WarningMessage]) -> dict[str, list[str]]:
+    return {
+        kind: list(dict.fromkeys(str(w.message) for w in caught if w.category is category))
+        for kind, category in [("notes", DataWarning), ("warnings", SmoothingWarning)]
+    }
 
 
 def remark_lines(said: dict[str, list[str]]) -> list[str]:

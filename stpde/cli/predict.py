@@ -1,5 +1,6 @@
 """stpde predict: a saved model at the rows of a table, or on a grid."""
 
+import re
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -13,7 +14,7 @@ from stpde.cli.dataset import require_columns
 from stpde.cli.defaults import snap_near
 from stpde.cli.main import remark_lines, remarks
 from stpde.errors import InputError, counted, name_some, note
-from stpde.io.covariates import read_covariate
+from stpde.io.covariates import indicators
 from stpde.io.grids import grid_writer
 from stpde.io.numbers import Notation, read_numbers
 from stpde.io.shapes import without_remarks
@@ -27,6 +28,8 @@ from stpde.models.layout import Layout
 def run(options: Namespace) -> None:
     if (options.points is None) == (options.grid is None):
         raise InputError("Give either a table of POINTS, or --grid STEP with --out FILE.")
+    if options.out is not None:
+        _require_replaceable(options.out, options.points)
     with remarks() as said:
         (_on_grid if options.points is None else _at_points)(load(options.model), options)
     for line in remark_lines(said):
@@ -63,14 +66,12 @@ def _on_grid(model: PDERegression, options: Namespace) -> None:
 def _at_points(model: PDERegression, options: Namespace) -> None:
     if options.at:
         raise InputError("--at is for a grid. Points have their times in their own column.")
-    if options.out is not None:
-        _require_csv(options.out, options.points)
     layout = model.layout_
     names = [*layout.axes, *(covariate.name for covariate in layout.covariates)]
     sheet = read_sheet(options.points, names, options.encoding, options.sheet)
     require_columns(sheet, names)
     sheet = without_remarks(sheet, *layout.axes[:2])
-    X = _numbers(sheet, layout, options)
+    X = _numbers(sheet, model, options)
     complete = np.isfinite(X).all(axis=1)
     results = {name: np.full(len(X), np.nan) for name in ["prediction", "se"][: 2 - options.no_se]}
     if complete.any():
@@ -94,21 +95,34 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
         write_csv(table, options.out)
 
 
-def _require_csv(out: Path, points: Path) -> None:
-    if out.suffix.lower() != ".csv":
+def _require_replaceable(out: Path, points: Path | None) -> None:
+    """A slip of the finger must not put predictions in the place of the user's data."""
+    if points is not None and out.suffix.lower() != ".csv":
         raise InputError(f"Predictions at points are written as .csv, not as {out.name}.")
-    if out.exists() and points.exists() and out.samefile(points):
-        raise InputError(f"--out would overwrite {points}, the input.")
+    if out.suffix.lower() == ".csv" and out.is_file():
+        with out.open("rb") as file:
+            header = file.readline(2**20).strip()
+        is_ours = not header or re.search(rb",(field|prediction)(,se)?$", header)
+        if not is_ours or (points is not None and points.exists() and out.samefile(points)):
+            raise InputError(f"--out would overwrite {out}, which holds data. Give another name.")
 
 
-def _numbers(sheet: Sheet, layout: Layout, options: Namespace) -> Floats:
-    notation = Notation.of(sheet, options.decimal, options.missing)
-    sites = [
-        read_numbers(sheet.column(name), notation, sentinels=False) for name in layout.axes[:2]
-    ]
+def _numbers(sheet: Sheet, model: PDERegression, options: Namespace) -> Floats:
+    """The table as the model takes it. A code for no value is one far from the fit's data."""
+    layout, missing = model.layout_, [*model.layout_.missing, *options.missing]
+    notation = Notation.of(sheet, options.decimal, missing, codes=False)
+    sites = [read_numbers(sheet.column(name), notation) for name in layout.axes[:2]]
     columns = [layout.projection.to_plane(np.column_stack(sites))]
     for name in layout.axes[2:]:
         cells, form = sheet.column(name), options.time_format
         columns.append(read_times_as(layout.clock, cells, notation, form, options.timezone))
-    columns += [read_covariate(one, sheet.column(one.name), notation) for one in layout.covariates]
+    fitted = dict(zip(layout.effects, model.estimate_.data.covariates.T, strict=True))
+    notation = notation._replace(codes=not options.keep_codes)
+    for one in layout.covariates:
+        cells = sheet.column(one.name)
+        columns.append(
+            indicators(one, cells, notation)
+            if one.levels
+            else read_numbers(cells, notation, fitted[one.name])
+        )
     return np.column_stack(columns)

@@ -5,8 +5,10 @@ from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
+import shapely
 
 from stpde.arrays import Floats
+from stpde.geometry.polygons import Domain
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,11 @@ class Projection:
         east = np.degrees(np.angle(direction))
         north = np.degrees(np.arctan2(np.sin(latitude).mean(), abs(direction)))
         signed = bool(degrees[:, 0].max() <= 180)
-        return cls(crs, (round(float(east if signed else east % 360), 2), round(north, 2)), signed)
+        # Across Greenwich only signed longitudes run on unbroken.
+        unbroken = signed or np.ptp(degrees[:, 0]) > 180
+        return cls(
+            crs, (round(float(east if unbroken else east % 360), 2), round(north, 2)), signed
+        )
 
     def to_plane(self, points: Floats) -> Floats:
         return self._transform(points, "FORWARD")
@@ -36,6 +42,18 @@ class Projection:
     def from_plane(self, points: Floats) -> Floats:
         """The user's coordinates, with longitudes that run on unbroken across 180° or 0°."""
         return self.unwrap(self._transform(points, "INVERSE"))
+
+    def region_from_plane(self, region: Domain) -> Domain:
+        """A region in the user's coordinates. One that rings a pole is cut open behind it."""
+        if self.centre is None:
+            return region
+        size, north = np.abs(region.bounds).max(), np.copysign(1, self.centre[1])
+        pole = self.to_plane(np.array([[self.centre[0], 90 * north]]))[0]
+        behind = shapely.LineString([pole, pole + [0, 2 * north * size]])
+        if region.intersects(behind):
+            region = region - behind.buffer(1e-6 * size) - shapely.Point(pole).buffer(1e-3 * size)
+        # Straight sides bend in degrees.
+        return shapely.transform(region.segmentize(region.length / 1000), self.from_plane)
 
     def unwrap(self, points: Floats) -> Floats:
         """The same places, with longitudes within 180° of the centre's."""

@@ -19,8 +19,9 @@ from stpde.io.text import decode, read_bytes, require_file
 GDAL_SUFFIXES = (".shp", ".gpkg", ".zip", ".kml", ".fgb")
 WKT = re.compile(r"(?:multi)?(?:polygon|linestring)\s*z?m?\s*\([-+\d\s.,()e]*\)", re.IGNORECASE)
 AXES = [("x", "y"), ("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude")]
-AXES += [("easting", "northing")]
+AXES += [("easting", "northing"), ("point_x", "point_y"), ("xcoord", "ycoord")]
 RING_COLUMNS = ("ring", "part", "piece", "polygon", "group", "hole", "L1", "L2", "L3")
+BARE_VERTEX = re.compile(r"\s*[-+\d.e]+(?:,\d+(?=[;\t]))?([,;\t ]) *[-+\d.,e]+\s*[\r\n]")
 MAX_VERTICES = 5_000_000
 
 
@@ -64,6 +65,12 @@ def read_boundary(path: Path, axes: tuple[str, str], layer: str | None = None) -
 def merged(parts: list[shapely.Polygon]) -> Domain:
     """One region. Parts that touch, such as districts, have no barrier between them."""
     valid = [valid_domain(part) for part in parts if part.convex_hull.area > 0]
+    inner = set(shapely.STRtree(valid).query(valid, "contains_properly")[1] if valid else [])
+    if inner:
+        note(
+            f"The boundary has {counted(len(inner), 'polygon')} inside another, which changes "
+            "nothing. An island must be a hole in the polygon around it."
+        )
     together = shapely.MultiPolygon(list(shapely.get_parts(valid)))
     return valid_domain(together if together.is_valid else shapely.union_all(valid))
 
@@ -128,7 +135,7 @@ def _from_geojson(text: str, name: str) -> tuple[Any, str | None]:
 
 def _from_vertices(text: str, name: str, axes: tuple[str, str]) -> Any:
     """Rings end where they close, at a missing vertex, or where a column such as `ring` changes."""
-    if found := re.match(r"\s*[-+]?[\d.]+(?:,\d+(?=[;\t]))?([,;\t ]) *[-+]?[\d.,]+\s*[\r\n]", text):
+    if found := BARE_VERTEX.match(text):
         text = f"x{found[1]}y\n{text}"
     sheet = from_text(text, name, [name for pair in [axes, *AXES] for name in pair])
     pair = next((pair for pair in [axes, *AXES] if all(map(sheet.has, pair))), None)
@@ -137,8 +144,8 @@ def _from_vertices(text: str, name: str, axes: tuple[str, str]) -> Any:
             f"{name} is not GeoJSON, WKT, or a table of vertices with the columns x and y, lon and "
             "lat, or those of the data."
         )
-    notation = Notation.of(sheet, None, ())
-    points = np.column_stack([read_numbers(sheet.column(axis), notation, False) for axis in pair])
+    notation = Notation.of(sheet, None, (), codes=False)
+    points = np.column_stack([read_numbers(sheet.column(axis), notation) for axis in pair])
     breaks = np.isnan(points).any(axis=1) | (np.diff(sheet.cells.index, prepend=0) > 1)
     for labels in (sheet.column(column) for column in RING_COLUMNS if sheet.has(column)):
         breaks |= np.r_[True, labels.to_numpy()[1:] != labels.to_numpy()[:-1]]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, name_some, note
-from stpde.io.numbers import Notation, clean, is_missing, is_number, read_numbers
+from stpde.io.numbers import Notation, clean, is_missing
 from stpde.io.sheets import TEXT
 from stpde.io.text import fold, tidy
 from stpde.models.layout import Covariate
@@ -14,12 +14,12 @@ MAX_LEVELS = 100
 
 
 def is_numeric(cells: pd.Series, notation: Notation) -> bool:
-    """Whether most cells are numbers. Any text among them is then a slip, not a level."""
+    """Whether most of its texts begin as numbers do. 31% or <0.5 is then a slip, not a level."""
     if cells.dtype.kind in "iuf":
         return True
-    text = clean(cells)
+    text = clean(cells).drop_duplicates()
     text = text[~is_missing(text, notation)]
-    return 2 * is_number(text).sum() > len(text) or not len(text)
+    return 2 * text.str.match(r"[<>(]? ?[+-]?[.,]?\d").sum() > len(text) or not len(text)
 
 
 def is_labelled(cells: pd.Series, notation: Notation) -> Mask:
@@ -48,10 +48,8 @@ def find_levels(cells: pd.Series) -> Covariate:
     return Covariate(str(cells.name), tuple(spellings[key][0] for key in sorted(spellings)))
 
 
-def read_covariate(covariate: Covariate, cells: pd.Series, notation: Notation) -> Floats:
-    """A column for each of the covariate's effects; NaN where a cell is empty or a new level."""
-    if not covariate.levels:
-        return read_numbers(cells, notation)[:, None]
+def indicators(covariate: Covariate, cells: pd.Series, notation: Notation) -> Floats:
+    """A column for each level but the first; NaN where a cell is empty or a new level."""
     which, texts = pd.factorize(cells.astype(TEXT).fillna(""))
     known = {_key(level): number for number, level in enumerate(covariate.levels)}
     level = np.array([known.get(_key(text), -1) for text in texts])[which]

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from stpde.errors import InputError
 from stpde.io.text import fold, tidy
 
+HEAD_ROWS = 200  # the header must be among these
+
 
 class Row(NamedTuple):
     number: int  # counted from one, as in the user's editor

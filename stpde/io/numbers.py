@@ -12,13 +12,16 @@ from stpde.io.sheets import TEXT, Sheet
 
 # Any column's marks for no value, and those that a column of names could mean otherwise.
 ABSENT = ("", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "-", "--", "---", ".", "?", "\\n")
+# ND is not among them: it may mean "not detected", which is a low value rather than none.
 NO_NUMBER = (
-    *("none", "missing", "nodata", "no data", "n.a.", "n.a", "nd", "n.d.", "n/d", "–", "—", ".."),
-    *("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞", "..."),
+    *("none", "missing", "nodata", "no data", "n.a.", "n.a", "–", "—", "..", "..."),
+    *("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞"),
 )
 SPREADSHEET_ERROR = r"#(div/0!|[a-zä]+[!?]|nv|n/d)"
-SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32768)
-HIGH_SENTINELS = (999.9, 9999, 9999.9, 99999, 999999, 32767, 65535)
+CODES = (
+    *(-99, -99.9, -99.99, -888, -999, -999.9, -999.99, -999.25, -7777, -8888, -9999, -9999.9),
+    *(-9999.99, -32767, -32768, -99999, -999999, 999.9, 9999, 9999.9, 32767, 65535, 99999, 999999),
+)
 FILL_VALUE = 1e20  # and anything larger, as in NetCDF and GeoTIFF
 GROUPING = {".": ",", ",": "."}
 PATTERNS = {
@@ -32,16 +35,19 @@ class Notation(NamedTuple):
 
     decimal: str | None  # where a column's own cells do not tell; None if nothing does
     missing: Sequence[str] = ()  # the user's own marks
-    usual: str | None = None  # the decimal mark that the separator implies
+    implied: str | None = None  # the decimal mark that goes with the separator
+    codes: bool = False  # whether a far-off number such as -9999 means no value
 
     @classmethod
-    def of(cls, sheet: Sheet, decimal: str | None, missing: Sequence[str]) -> "Notation":
+    def of(
+        cls, sheet: Sheet, decimal: str | None, missing: Sequence[str], codes: bool
+    ) -> "Notation":
         if decimal is None:
             cells = sheet.cells.head(max(100_000 // sheet.cells.shape[1], 10)).to_numpy(object)
             text = pd.Series([cell for cell in cells.flat if isinstance(cell, str)], dtype=TEXT)
             shown = _shown_marks(_matches(clean(text)))
             decimal = shown[0] if len(shown) == 1 else None
-        return cls(decimal, missing, None if sheet.separator == ";" else ".")
+        return cls(decimal, missing, None if sheet.separator == ";" else ".", codes)
 
 
 def clean(cells: pd.Series) -> pd.Series:
@@ -62,8 +68,8 @@ def is_number(text: pd.Series) -> Mask:
     return _matches(_signed(text)).to_numpy().any(axis=1)
 
 
-def read_numbers(cells: pd.Series, notation: Notation, sentinels: bool = True) -> Floats:
-    """A named column's numbers, with NaN for each missing one."""
+def read_numbers(cells: pd.Series, notation: Notation, usual: Floats | None = None) -> Floats:
+    """A named column's numbers, with NaN for each missing one. `usual` are some known good ones."""
     if cells.dtype.kind in "iuf":
         values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
     elif cells.dtype == object:
@@ -74,8 +80,8 @@ def read_numbers(cells: pd.Series, notation: Notation, sentinels: bool = True) -
         values = _from_text(cells, notation)
     own = pd.to_numeric([mark.replace(",", ".") for mark in notation.missing], errors="coerce")
     values[~np.isfinite(values) | np.isin(values, own)] = np.nan
-    if sentinels and not notation.missing:
-        _remove_sentinels(values, str(cells.name))
+    if notation.codes:
+        _remove_codes(values, str(cells.name), usual)
     return values
 
 
@@ -94,7 +100,7 @@ def _from_text(cells: pd.Series, notation: Notation) -> Floats:
         raise refuse(
             cells[bad],
             ", where a number is needed. Correct it, or if it stands for no value, name it with "
-            "--missing.",
+            "--missing. A covariate of labels is a --factor.",
         )
     mark = _decimal_mark(cells, text, matches, notation)
     plain = text.str.replace(f"[{GROUPING[mark]}' ]", "", regex=True).str.replace(",", ".")
@@ -133,7 +139,7 @@ def _decimal_mark(
     unclear = text.str.contains("[.,]").to_numpy(bool)
     if shown or not unclear.any():
         return (shown or ["."])[0]
-    mark = notation.decimal or (None if text.str.contains(",").any() else notation.usual)
+    mark = notation.decimal or (None if text.str.contains(",").any() else notation.implied)
     if mark is None:
         raise refuse(
             cells[unclear],
@@ -148,18 +154,18 @@ def _decimal_mark(
     return mark
 
 
-def _remove_sentinels(values: Floats, name: str) -> None:
-    """A code such as -9999 means no value, unless the other values come near it."""
-    coded = np.isin(values.round(4), SENTINELS + HIGH_SENTINELS) | (np.abs(values) >= FILL_VALUE)
-    others = values[~coded & ~np.isnan(values)]
+def _remove_codes(values: Floats, name: str, usual: Floats | None) -> None:
+    """A code such as -9999 means no value, unless the `usual` values, or the others, come near."""
+    coded = np.isin(values.round(4), CODES) | (np.abs(values) >= FILL_VALUE)
+    others = values[~coded & ~np.isnan(values)] if usual is None else usual
     if not len(others):
         return
     low, high = others.min(), others.max()
-    for code in np.unique(values[coded])[:20]:
+    for code in np.unique(values[coded]):
         if code < low - (high - low) or code < 0 <= low or code > high + 3 * (high - low):
             found = values == code
             values[found] = np.nan
             note(
                 f"In column {name!r}, {code:g} lies far from the rest and was taken to mean no "
-                f"value, in {counted(found.sum(), 'cell')}. To keep it, give --missing NA."
+                f"value, in {counted(found.sum(), 'cell')}. To keep it, give --keep-codes."
             )

@@ -28,7 +28,12 @@ def without_remarks(sheet: Sheet, x: str, y: str) -> Sheet:
     cells = sheet.cells
     xs, ys, first = (clean(one) for one in (sheet.column(x), sheet.column(y), cells.iloc[:, 0]))
     has_site = is_number(xs) | is_number(ys)
-    is_header = ((xs == fold(x)) & (ys == fold(y))).to_numpy(bool)
+    is_header = (xs.isin([fold(x), fold(y)]) & ys.isin([fold(x), fold(y)])).to_numpy(bool)
+    for number, *labels in cells[is_header].itertuples():
+        if [fold(str(label)) for label in labels] != [fold(label) for label in cells]:
+            raise InputError(
+                f"Row {number} of {sheet.name} is a header unlike the first. Make them agree."
+            )
     is_comment = first.str.match(r"#[^!/]*$").to_numpy(bool) & ~has_site
     remark = is_header | is_comment
     for row in range(min(len(cells), 3)):

@@ -1,26 +1,24 @@
 """Finding the table in a CSV, TSV, xlsx or Parquet file. Cells are not yet interpreted."""
 
-import csv
 import io
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from stpde.errors import InputError, counted, note
-from stpde.io.header import Row, best_header, find_column, missing_columns
+from stpde.errors import InputError
+from stpde.io.delimited import delimited_rows
+from stpde.io.header import HEAD_ROWS, Row, best_header, find_column, missing_columns
 from stpde.io.text import MAX_BYTES, decode, read_bytes, tidy
 from stpde.models.inputs import MAX_ROWS
 from stpde.progress import progress
 
-SEPARATORS = ",;\t| "
-HEAD_ROWS = 200  # the header must be among these
 TEXT = "string[pyarrow]"
 
 
@@ -68,33 +66,8 @@ def read_sheet(
 
 def from_text(text: str, name: str, wanted: Sequence[str]) -> Sheet:
     _require_few_rows(max(text.count("\n"), text.count("\r")) - HEAD_ROWS, name)
-    heads = {}
-    for separator in SEPARATORS:
-        try:
-            heads[separator] = list(islice(_records(text[: 2**20], separator, name), HEAD_ROWS))
-        except InputError:
-            heads[separator] = []
-    separator = max(heads, key=lambda one: best_header(heads[one], wanted).merit)
-    rows = _records(text, separator, name, best_header(heads[separator], wanted).number)
-    header = next(rows, Row(0, []))
-    return Sheet(name, _table(header, rows, name, TEXT, ragged=separator != " "), separator)
-
-
-def _records(text: str, separator: str, name: str, first: int | None = None) -> Iterator[Row]:
-    """Rows from line `first` on. Those of a whole table are held to the rules of quoting."""
-    lines = io.StringIO(text.replace("\0", ""), newline=None)
-    number = skipped = (first or 1) - 1
-    reader = csv.reader(
-        islice(lines, skipped, None), delimiter=separator, skipinitialspace=True, strict=bool(first)
-    )
-    try:
-        for cells in reader:
-            yield Row(number + 1, cells)
-            number = skipped + reader.line_num
-    except csv.Error as error:
-        raise InputError(
-            f"{name} has a stray or unclosed quotation mark in row {number + 1} ({error})."
-        ) from None
+    separator, header, rows = delimited_rows(text, name, wanted)
+    return Sheet(name, _table(header, rows, TEXT), separator)
 
 
 def _from_workbook(content: bytes, name: str, wanted: Sequence[str], title: str | None) -> Sheet:
@@ -114,7 +87,7 @@ def _from_workbook(content: bytes, name: str, wanted: Sequence[str], title: str 
             page = _choose_page(book.worksheets, name, wanted, title)
             start = best_header(list(islice(_page_rows(page), HEAD_ROWS)), wanted).number
             rows = (row for row in _page_rows(page) if row.number >= start)
-            return Sheet(name, _table(next(rows, Row(0, [])), rows, name, object))
+            return Sheet(name, _table(next(rows, Row(0, [])), rows, object))
     except InputError:
         raise
     except Exception as error:  # its parsers fail in many ways
@@ -169,50 +142,24 @@ def _from_parquet(content: bytes, name: str) -> Sheet:
     return Sheet(name, table.set_axis(table.index + 1), separator=",")
 
 
-def _table(
-    header: Row, rows: Iterable[Row], name: str, dtype: Any, ragged: bool = True
-) -> pd.DataFrame:
+def _table(header: Row, rows: Iterable[Row], dtype: Any) -> pd.DataFrame:
+    """The rows that are not blank, at the header's width."""
     labels = [tidy(str(cell)) for cell in header.cells]
-    while dtype is object and labels and not labels[-1]:
-        labels.pop()
-    full = iter(
-        progress(_filled(rows, len(labels), name, dtype is object, ragged), "Reading", "row")
+    width = len(labels)
+    filled = (
+        row if len(row.cells) == width else Row(row.number, (row.cells + [""] * width)[:width])
+        for row in progress(rows, "Reading", "row")
+        if any(str(cell).strip() for cell in row.cells[:width])
     )
-    batches = iter(lambda: list(islice(full, 100_000)), [])
     parts = [
-        pd.DataFrame([row.cells for row in batch], [row.number for row in batch], dtype=object)
-        .reindex(columns=range(len(labels)))
-        .astype(dtype)
-        for batch in chain([[]], batches)
+        pd.DataFrame([row.cells for row in batch], [row.number for row in batch], dtype=dtype)
+        for batch in iter(lambda: list(islice(filled, 100_000)), [])
     ]
-    table = pd.concat(parts[1:] or parts).set_axis(labels, axis=1)
+    if not parts:
+        return pd.DataFrame(columns=labels)
+    table = pd.concat(parts).set_axis(labels, axis=1)
     used = [bool(label) or (table.iloc[:, i] != "").any() for i, label in enumerate(labels)]
     return table.loc[:, used]
-
-
-def _filled(rows: Iterable[Row], width: int, name: str, grid: bool, ragged: bool) -> Iterator[Row]:
-    """The rows that are not blank, at the header's width. On a `grid`, no cell can have shifted."""
-    n_short = 0
-    for row in rows:
-        number, cells = row
-        if not any(cell.strip() if isinstance(cell, str) else True for cell in cells):
-            continue
-        if len(cells) != width:
-            is_remark = len(cells) == 1 or str(cells[0]).startswith("#")
-            extra = any(str(cell).strip() for cell in cells[width:])
-            if not grid and not is_remark and (extra or (not ragged and len(cells) < width - 1)):
-                raise InputError(
-                    f"Row {number} of {name} has {len(cells)} cells, but the header has {width}. "
-                    "Give every column a name, and put quotation marks around any cell that "
-                    "holds the separator, such as a decimal comma."
-                )
-            n_short += len(cells) < width and not (grid or is_remark)
-            row = Row(number, (cells + [""] * width)[:width])
-        yield row
-    if n_short:
-        note(
-            f"In {counted(n_short, 'row')} shorter than the header, the last cells count as empty."
-        )
 
 
 def _require_few_rows(count: int, name: str) -> None:

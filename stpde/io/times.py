@@ -24,7 +24,9 @@ YEAR, MONTH, DAY = r"(?:1[89]|2[01])\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12
 # Dates that pass for numbers.
 COMPACT = {
     YEAR + MONTH: "%Y%m",
+    YEAR + r"(?:[0-2]\d\d|3[0-5]\d|36[0-6])": "%Y%j",
     YEAR + MONTH + DAY: "%Y%m%d",
+    YEAR + MONTH + DAY + r"(?:[01]\d|2[0-3])": "%Y%m%d%H",
     YEAR + MONTH + DAY + r"[0-2]\d[0-5]\d": "%Y%m%d%H%M",
     YEAR + MONTH + DAY + r"[0-2]\d[0-5]\d[0-5]\d": "%Y%m%d%H%M%S",
 }
@@ -58,7 +60,7 @@ def read_times(
     if form is None and numeric.all():
         form = _numeric_form(distinct)
     if form == "number" or (form is None and numeric.mean() > 0.5):
-        return read_numbers(cells, notation, sentinels=False), Clock()
+        return read_numbers(cells, notation), Clock()
 
     moments = _moments(distinct, form)
     days, zoned = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
@@ -136,7 +138,10 @@ def _order(text: pd.Series) -> str:
                 text[second > 12], f", but {text[first > 12].iloc[0]!r} puts the day first."
             )
         if first.max() > 12 or second.max() > 12 or (first == second).all():
-            return ORDERS[int(second.max() > 12)]
+            order = ORDERS[int(second.max() > 12)]
+            if (parts[3].str.len() == 2).any() and (moment := _parse(text.iloc[0], order)):
+                note(f"{text.iloc[0]} was read as {moment:%Y-%m-%d}. If wrong, give --time-format.")
+            return order
     raise refuse(
         text[first != second].head(1) if (first != second).any() else text.head(1),
         ", which is ambiguous: does the day or the month come first? Give --time-format day-first "
@@ -146,6 +151,9 @@ def _order(text: pd.Series) -> str:
 
 def _parse(text: str, form: str) -> datetime | None:
     try:
+        if form in ORDERS and (midnight := re.sub(r"(?<=[ t])24(?=:00)", "00", text)) != text:
+            moment = _parse(midnight, form)
+            return moment and moment + ONE_DAY
         if form not in ORDERS:
             return datetime.strptime(text.upper().removesuffix(".0" * ("." not in form)), form)
         if re.match(r"\d{4}-\d\d-\d\d|\d{8}t", text):
@@ -185,7 +193,7 @@ def _parse_freely(text: str, day_first: bool) -> datetime | None:
         moment = parser.parse(rest.upper(), default=day, tzinfos=_no_names) if rest else day
     elif re.search("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text):
         moment = parser.parse(text.upper(), default=datetime(4, 1, 1), tzinfos=_no_names)
-        if moment.year == 4:
+        if moment.year == 4 or re.findall(r"\d{4}", text) not in ([], [str(moment.year)]):
             return None
         if str(moment.year) not in text:  # dateutil's century moves with today's date
             moment = moment.replace(year=1950 + (moment.year - 1950) % 100)

@@ -25,6 +25,8 @@ def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
         for name, end in ends.items()
         if end
     ]
+    if -1 in ends.values() and estimate.criterion == "gcv":
+        messages[-1] += " GCV is prone to this; REML is less so."
     n_distinct = len(np.unique(data.y))
     if estimate.edf > 0.95 * n_distinct:  # or there is no need to sort whole rows
         rows = np.column_stack([data.points, data.covariates, data.y])

@@ -32,9 +32,7 @@ def region(estimate: Estimate, layout: Layout) -> Domain:
         sample = shapely.multipoints(sites[:: 1 + len(sites) // 5000])
         gap = np.ptp(sites, axis=0).max() * np.clip(len(sites) ** -0.5, 0.03, 0.1)
         shown = shown & shapely.concave_hull(sample, 0.3).buffer(gap)
-    if layout.projection.centre is not None:
-        shown = shown.segmentize(shown.length / 1000)  # straight sides bend in degrees
-    return shapely.transform(shown, layout.projection.from_plane)
+    return layout.projection.region_from_plane(shown)
 
 
 def sampling_times(estimate: Estimate) -> Floats:

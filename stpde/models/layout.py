@@ -45,11 +45,9 @@ class Clock:
         if not self.dates:
             return [f"{time:.12g}" for time in times]
         dates = self.to_user(times)
-        unit: Any = next(
-            u for u in ["D", "m", "s", "ms"] if (dates == dates.astype(f"M8[{u}]")).all()
-        )
-        zone = "Z" if self.zoned and unit != "D" else ""
-        return [text + zone for text in np.datetime_as_string(dates, unit)]
+        units: list[Any] = ["D", "m", "s", "ms"][self.zoned :]
+        unit = next(unit for unit in units if (dates == dates.astype(f"M8[{unit}]")).all())
+        return [text + "Z" * self.zoned for text in np.datetime_as_string(dates, unit)]
 
 
 @dataclass(frozen=True)
@@ -75,6 +73,7 @@ class Layout:
     covariates: tuple[Covariate, ...] = ()
     projection: Projection = field(default_factory=Projection)
     clock: Clock = field(default_factory=Clock)
+    missing: tuple[str, ...] = ()  # the user's own marks for no value
 
     @property
     def effects(self) -> list[str]:
@@ -93,4 +92,5 @@ class Layout:
             tuple(Covariate(one["name"], tuple(one["levels"])) for one in parts["covariates"]),
             Projection(**parts["projection"] | {"centre": centre and tuple(centre)}),
             Clock(**parts["clock"]),
+            tuple(parts["missing"]),
         )

@@ -54,6 +54,11 @@ def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
         here = np.abs(points[:, :2] - site).max(axis=1) <= near
         size = np.clip(600 / (here.sum() + 1), 3, 14)
         axes.scatter(clock.to_user(points[here, 2]), values[here], size, RED, lw=0, zorder=3)
+        if np.isfinite(mean).any():  # a few wide errors, as at the ends, would flatten the rest
+            reach = 3 * np.nanquantile(error, 0.8)
+            shown = np.r_[mean - reach, mean + reach, values[here]]
+            if margin := 0.04 * (np.nanmax(shown) - np.nanmin(shown)):
+                axes.set_ylim(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
         x, y = layout.projection.from_plane(site[None])[0]
         axes.set_title(f"({layout.projection.wrap(x):.7g}, {y:.7g})", fontsize=10)
         axes.ticklabel_format(axis="y", useOffset=False)

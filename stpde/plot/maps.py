@@ -68,7 +68,7 @@ def at_mean_covariates(model: PDERegression) -> Floats:
 def stretch(layout: Layout) -> float:
     """How much longer a unit of y is than one of x."""
     centre = layout.projection.centre
-    return 1 if centre is None else 1 / np.cos(np.radians(min(abs(centre[1]), 85)))
+    return 1 if centre is None else 1 / np.cos(np.radians(min(abs(centre[1]), 80)))
 
 
 def value_label(layout: Layout) -> str:

@@ -38,4 +38,4 @@ def solve(problem: Problem, lambdas: Floats) -> Solution:
         with blas_threads(chosen.large_products):
             return chosen(problem, lambdas)
     except np.linalg.LinAlgError as error:
-        raise InputError(f"{error} Give larger smoothing parameters.") from None
+        raise InputError(f"{str(error).rstrip('.')}. Give larger smoothing parameters.") from None

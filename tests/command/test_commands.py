@@ -186,6 +186,7 @@ def test_a_constant_response_gives_its_constant_and_every_figure(stpde, survey):
         ("predict MODEL --grid 1e6 --out field.nc", "half the region's width"),
         ("predict MODEL --grid 100 --at 2031-01-01 --out field.nc", "within the model's"),
         ("predict MODEL data.csv --out data.csv", "would overwrite"),
+        ("predict MODEL --grid 100 --out data.csv", "would overwrite"),
         ("predict data.csv data.csv", "not a saved model"),
         ("predict . data.csv", "No such file"),
         (f"compare {DATA} --out out --methods sope", "Did you mean 'soap'"),
@@ -239,17 +240,44 @@ def test_folds(survey):
     assert shapely.union_all(hulls).area == pytest.approx(sum(hull.area for hull in hulls))
 
 
-def test_rows_that_no_other_fold_can_speak_for_are_not_held_out():
-    X = np.array(
-        [
-            [0, 0, 0, 0],
-            [0, 0, 1, 0],
-            [0, 0, 2, 0],
-            [1, 0, 1, 0],
-            [1, 0, 3, 0],
-            [1, 0, 1, 1],
-            [9, 9, 1, 0],
-        ]
-    )
+def test_rows_that_no_other_fold_can_speak_for_are_not_held_out(stpde, files, survey):
+    times, level = np.array([0, 1, 2, 1, 3, 1, 1]), np.array([1, 1, 2, 1, 1, 0, 1])
     held, piece = np.arange(7) > 2, np.arange(7) // 6
-    assert np.flatnonzero(within_reach(held, piece, X, True)).tolist() == [3]
+    assert np.flatnonzero(within_reach(held, piece, [level], times)).tolist() == [3]
+    survey.assign(bed=["clay", *survey.bed[1:]]).to_csv("data.csv")
+    outcome = stpde(f"compare {DATA} --covariate bed --methods stpde_fit --folds 3 --out out")
+    assert "1 row could not be held out" in outcome.out
+    assert pd.read_csv("out/summary.csv").n_ok.tolist() == [3]
+
+
+def test_predict_remembers_what_meant_no_value(stpde, files, survey):
+    assert stpde(f"{QUICK} --covariate depth --missing=-7").status == 0
+    for code in [-7, -9999]:
+        survey[:1].assign(depth=code).to_csv("points.csv")
+        assert stpde("predict out points.csv").table.prediction.isna().all()
+
+
+def test_notes_come_before_the_error_that_they_explain(stpde, files, survey):
+    survey.assign(z=survey.z.where(survey.date == survey.date[0])).to_csv("data.csv")
+    note, error = stpde(f"{QUICK} --time date").err.splitlines()
+    assert "Dropped 100 observations" in note and "1 distinct time" in error
+
+
+def test_a_remote_site_is_pointed_out(stpde, files, survey):
+    survey.assign(y=[0, *survey.y[1:]]).to_csv("data.csv", index=False)
+    assert (
+        "coordinates in row 2:"
+        in stpde("fit data.csv --x x --y y --value z --nodes 40 --out out").out
+    )
+
+
+@pytest.mark.parametrize(("east", "north"), [((-180, 180), (-89, -72)), ((-6, 6), (40, 50))])
+def test_a_grid_covers_sites_around_a_pole_or_across_greenwich(stpde, files, east, north):
+    lon, lat = np.random.default_rng(0).uniform(*np.transpose([east, north]), (60, 2)).T
+    pd.DataFrame({"lon": lon % 360, "lat": lat, "z": lat}).to_csv("data.csv")
+    assert stpde("fit data.csv --x lon --y lat --value z --nodes 300 --out out").status == 0
+    grid = load("out").grid(0.25)
+    x = load("out").layout_.projection.unwrap(np.column_stack([lon, lat]))[:, 0]
+    cells = grid.field.sel(x=xarray.DataArray(x), y=xarray.DataArray(lat), method="nearest")
+    assert_allclose(cells, lat, atol=0.6)
+    assert np.abs(grid.x).max() < 20 or north[0] < 0

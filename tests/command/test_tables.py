@@ -63,6 +63,10 @@ FORMS = {
     "swiss": lambda t: csv(grouped(t, "’."), sep=";"),
     "quoted commas": lambda t: csv(t, decimal=","),
     "aligned": lambda t: t.to_string(index=False),
+    "from numpy": lambda t: "# " + csv(t, sep=" "),
+    "from R": lambda t: t.rename(index=str).to_csv(sep=" ", index_label=False, quoting=2),
+    "day of the year": lambda t: csv(t, date_format="%Y%j"),
+    "hour 24": lambda t: csv(t.assign(date=t.date - pd.Timedelta(days=1)), date_format="%F 24:00"),
     "spaced": lambda t: csv(t).replace(",", ", "),
     "capitals, reversed": lambda t: csv(t.iloc[:, ::-1].rename(columns=lambda c: f"{c.upper()} ")),
     "title": lambda t: 'sep=,\nLake "North survey; 2020\n\n' + csv(t) + ",,,,,\n\nSource: us\n",
@@ -104,10 +108,11 @@ def test_missing_values_are_dropped_and_counted(read, mark):
 def test_a_code_among_like_values_is_a_value_and_the_user_has_the_last_word(read):
     assert len(read("x,y,z\n0,0,-2000\n1,0,-999\n0,1,3\n")[0].y) == 3
     assert (
-        len(read("x,y,z\n0,0,1\n1,0,-999\n0,1,3\n", "--x x --y y --value z --missing NA")[0].y) == 3
+        len(read("x,y,z\n0,0,1\n1,0,-999\n0,1,3\n", "--x x --y y --value z --keep-codes")[0].y) == 3
     )
     data, _ = read(
-        "x,y,z\n2,2,1\n1,2,<LOD\n2,1,0.0\n", "--x x --y y --value z --missing <lod --missing 0"
+        "x,y,z\n2,2,1\n1,2,<LOD\n2,1,0.0\n1,1,-9999\n",
+        "--x x --y y --value z --missing <lod --missing 0",
     )
     assert data.y.tolist() == [1]
 
@@ -140,6 +145,11 @@ def test_the_code_page_is_one_that_has_the_users_names(read):
         ("x,y,z\n0,0,1\n0,1,<0.5\n", "", "'<0.5' in row 3.*--missing"),
         ("x,y,z\n0,0,1,5\n", "", "Row 2 of data has 4 cells, but the header has 3"),
         ('x,y,z\n0,0,"1\n0,1,2\n', "", "quotation mark in row 2"),
+        ("x y z c\n0 0 1 2\n0 1   2\n", "", "Row 3 of data has 3 cells"),
+        ("x,y,z,c\n0,0,1,2\nx,y,c,z\n0,1,2,1\n", "", "Row 3 .* header unlike the first"),
+        ("x,y,z,c\n0,0,1,31%\n0,1,1,40%\n", "--covariate c", "'31%'.*--factor"),
+        ("x,y,z\n0,0,1\n0,1,ND\n", "", "'ND' in row 3"),
+        ("x,y,z,t\n0,0,1,1-3 Jan 2020\n", "--time t", "cannot be read as a date"),
         ("x,y,zz\n0,0,1\n", "", "no column 'z'.*Did you mean 'zz'"),
         ("x,y,z,z\n0,0,1,2\n", "", "2 columns are named 'z'"),
         ("x,y,z\n0,0,\n", "", "'z' of data has no values"),
@@ -211,7 +221,7 @@ def test_too_many_rows_are_refused_before_they_are_parsed(read, monkeypatch):
 @given(st.lists(st.floats(-1e9, 1e9), max_size=8), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_any_grouping_of_any_number(values, marks):
     text = [f"{value:,.2f}".translate(str.maketrans(",.", marks)) for value in values]
-    found = read_numbers(pd.Series(text, dtype=str), Notation(None), sentinels=False)
+    found = read_numbers(pd.Series(text, dtype=str), Notation(None))
     assert found.tolist() == [float(f"{value:.2f}") for value in values]
 
 

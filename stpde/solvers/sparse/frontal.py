@@ -114,7 +114,8 @@ class FrontalFactor:
             later = inherited.pop(front, np.empty(0)).reshape(front.size - n, front.size - n)
             inverse[n:, n:], inverse[:n, n:] = later, -coupling @ later
             inverse[n:, :n] = inverse[:n, n:].T
-            inverse[:n, :n] = lapack.dgetri(*lu)[0] - coupling @ inverse[n:, :n]
+            corner = lapack.dgetri(*lu)[0] - coupling @ inverse[n:, :n]
+            inverse[:n, :n] = (corner + corner.T) / 2
             entries[front.entries] = inverse[front.places]
             for child in front.children:
                 inherited[child] = inverse.take(_square(child.in_parent, front.size))

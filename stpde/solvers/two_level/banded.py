@@ -57,7 +57,8 @@ class BlockBanded:
             coupling = column[r:] @ root
             window[r:, r:], window[r:, :r] = later, -later @ coupling
             window[:r, r:] = window[r:, :r].T
-            window[:r, :r] = root.T @ root - window[:r, r:] @ coupling
+            corner = root.T @ root - window[:r, r:] @ coupling
+            window[:r, :r] = (corner + corner.T) / 2  # or its asymmetry would grow at every step
             yield window[:, :r]
 
 

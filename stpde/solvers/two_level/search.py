@@ -25,17 +25,18 @@ def balance(
     x, reach = start.clip(lower, upper), np.full(len(start), LONGEST_STEP)
     jacobian, step, before = np.eye(len(x)) / 2, np.zeros(len(x)), np.zeros(len(x))
     for _ in range(MOST_STEPS):
-        down, up = pulls_at(x)
+        down, up, room = pulls_at(x)
+        least = np.maximum(lower, x - room)
         floor = 1e-3 * np.maximum(np.abs(down), np.abs(up)) + 1e-300
         excess = np.log(np.maximum(down, floor) / np.maximum(up, floor))
         if step.any():
             jacobian += np.outer(excess - before - jacobian @ step, step) / (step @ step)
         side = np.where(excess > 0, -1, 1)
         is_flat = (np.maximum(down, up) < FLAT) & (side * (x - start) >= 0)
-        ended = is_flat | (x == np.where(side > 0, upper, lower))
+        ended = is_flat | (x == np.where(side > 0, upper, least))
         free = np.flatnonzero(~ended)
         block = jacobian[np.ix_(free, free)]
-        if not (np.linalg.eigvals(block).real > 0).all():  # it would head for a maximum
+        if not (np.linalg.eigvals(block).real > 1e-3).all():  # it would not head for a minimum
             block = np.diag(block.diagonal().clip(min=0.1))
             jacobian[np.ix_(free, free)] = block
         wanted = np.zeros(len(x))
@@ -47,7 +48,7 @@ def balance(
             1.3 * reach,
         )
         reach = reach.clip(max=LONGEST_STEP)
-        step = (x + wanted.clip(-reach, reach)).clip(lower, upper) - x
+        step = (x + wanted.clip(-reach, reach)).clip(least, upper) - x
         x, before = x + step, excess
         if np.abs(step).max() < PRECISION:
             return x, side * (ended & (lower < upper))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stpde.arrays import Floats
+from stpde.solvers.dense.criteria import LEAST_RESIDUAL_SHARE
 from stpde.solvers.two_level.solver import Solver
 from stpde.solvers.two_level.system import TensorSystem
 
@@ -23,6 +24,7 @@ class Pulls(NamedTuple):
 
     down: Floats
     up: Floats
+    room: float = np.inf  # how far any log λ may fall from here
 
 
 class Slopes:
@@ -80,7 +82,10 @@ class Slopes:
         self._refitted = self._solver.solve(lambdas, loads, self._refitted, np.array([tolerance]))
         down = np.tensordot(parts, modal * self._in_modes(self._refitted)[0]) / rss
         up = np.tensordot(shares, (kept * removed).mean(axis=0)) / max(n - self._edf, 1e-3)
-        return Pulls(2 * n * down, 2 * n * up)
+        # GCV may fall all the way to interpolation, where iteration crawls and probes cannot tell
+        # n − edf. The edf's share grows by about a tenth for each unit of log λ.
+        room = 10 * (1 - LEAST_RESIDUAL_SHARE - self._edf / n)
+        return Pulls(2 * n * down, 2 * n * up, room if room > 0.2 else 0)
 
     def edf(self, lambdas: Floats) -> float:
         """From 4 to 32 probes: more where the edf is small, and each is cheap."""

@@ -19,6 +19,7 @@ from stpde.solvers.two_level.system import TensorSystem
 
 MEMORY_FOR_ERRORS = 800e6  # bytes
 CHEAP = 1e9  # splines × coupled modes³: a second or two
+STRAIGHT = 1e6  # curves in time shrunk so much are gone, and a larger λ_T adds only rounding
 WEAK = 0.01  # the data's weight on a mode, as a share of its penalty
 
 
@@ -31,15 +32,16 @@ class TwoLevelSolution(Solution):
         self._solver = Solver(system)
         self._slopes = Slopes(system, self._solver, problem.criterion)
         self.lambdas, self.ends = self._choose(problem, lambdas)
+        self._in_use = self._capped(self.lambdas, STRAIGHT)
         load = system.transpose_times(system.y[None])
-        self.coefficients = self._solver.solve(self.lambdas, load, self._slopes.coefficients)[0]
+        self.coefficients = self._solver.solve(self._in_use, load, self._slopes.coefficients)[0]
         self.rss = float(np.sum((system.y - system.times(self.coefficients[None])) ** 2))
 
     @cached_property
     def edf(self) -> float:
         """The sum of the leverages where they are exact and cheap; otherwise from probes."""
         if self._system.shape[1] > self._cheap_modes:
-            return self._slopes.edf(self.lambdas)
+            return self._slopes.edf(self._in_use)
         edf = self._problem.weights @ self.variances(self._basis.locate(self._problem.points))
         if count := self._system.n_covariates:
             solved = self.solve(np.eye(self._system.size, count))
@@ -57,7 +59,7 @@ class TwoLevelSolution(Solution):
         return products.reshape(len(points), np.prod(self._system.shape))
 
     def solve(self, columns: Floats) -> Floats:
-        return self._solver.solve(self.lambdas, np.ascontiguousarray(columns.T)).T
+        return self._solver.solve(self._in_use, np.ascontiguousarray(columns.T)).T
 
     def influence(self, columns: Floats) -> Floats:
         return self._system.times(self.solve(columns).T).T
@@ -81,8 +83,11 @@ class TwoLevelSolution(Solution):
 
     def scores(self, path: Floats) -> Floats:
         """The integral of the slopes, from the smoothest fit to the roughest."""
-        pulls = [self._slopes.at(lambdas) for lambdas in progress(path[::-1], "Profile", "fit")]
-        slopes = np.array([down - up for down, up in pulls[::-1]])
+        pulls = [
+            self._slopes.at(self._capped(lambdas, STRAIGHT))
+            for lambdas in progress(path[::-1], "Profile", "fit")
+        ]
+        slopes = np.array([one.down - one.up for one in pulls[::-1]])
         along = np.gradient(np.log(path), axis=0)
         return cumulative_simpson(np.einsum("pl,pl->p", slopes, along), initial=0)
 
@@ -98,7 +103,19 @@ class TwoLevelSolution(Solution):
         count = max(np.sum(system.densities > WEAK * penalty), self._cheap_modes)
         coarse = strongest_modes(system, min(int(count), most_modes(system, MEMORY_FOR_ERRORS)))
         gram = self._system.gram_columns(coarse)
-        return TwoLevels(self._system, coarse, gram, self.lambdas).pair_covariances()
+        # The factor holds about 14 digits between the smoothest and the roughest mode in time.
+        stiffness = self._basis.time.roughness[-1] / self._basis.time.roughness[2]
+        lambdas = self._capped(self._in_use, max(1e14 / stiffness, 100))
+        return TwoLevels(self._system, coarse, gram, lambdas).pair_covariances()
+
+    def _capped(self, lambdas: Floats, shrinkage: float) -> Floats:
+        """With λ_T no more than shrinks the gentlest curve in time by this factor."""
+        return lambdas.clip(max=[np.inf, shrinkage * self._density / self._basis.time.roughness[2]])
+
+    @cached_property
+    def _density(self) -> float:
+        """The data's weight on a smooth mode."""
+        return float(np.median(self._system.densities[self._basis.space.roughness > 0][:20]))
 
     def _choose(self, problem: Problem, given: Floats) -> tuple[Floats, Indices]:
         lower, start, upper = self._range(problem)
@@ -110,7 +127,9 @@ class TwoLevelSolution(Solution):
 
             def pulls_at(log_lambdas: Floats) -> Pulls:
                 bar.update()
-                return self._slopes.at(np.where(free, np.exp(log_lambdas), given))
+                return self._slopes.at(
+                    self._capped(np.where(free, np.exp(log_lambdas), given), STRAIGHT)
+                )
 
             lower, upper = np.where(free, [lower, upper], np.log(given))
             best, ends = balance(pulls_at, start, lower, upper)
@@ -123,14 +142,13 @@ class TwoLevelSolution(Solution):
         search starts on the rough side, from where it finds a weak season or a fine pattern that
         a smooth fit would take for noise.
         """
-        density = np.median(self._system.densities[self._basis.space.roughness > 0][:20])
         n_space = min(self._system.shape[1], len(distinct_sites(problem.points)[0]))
         n_time = self._system.shape[0]
         # No rougher than leaves most of the degrees of freedom to the residuals.
         thinning = min(np.sqrt(self.n_rows / (n_space * n_time)), 1)
         ends = []
         for modes, count in [(self._basis.space, n_space / 4), (self._basis.time, n_time / 2)]:
-            halved = density / modes.roughness[modes.roughness > 0]
+            halved = self._density / modes.roughness[modes.roughness > 0]
             first = halved[min(int(thinning * count), len(halved) - 1)]
             ends.append([1e-9 * first, first, 1e4 * halved[0]])
         return np.log(ends).T

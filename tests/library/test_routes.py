@@ -1,0 +1,205 @@
+"""The sparse and the two-level solvers give what the dense formulas do."""
+
+import numpy as np
+import pytest
+import shapely
+from dense import Dense
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import COARSE, ELL, KNOTS, in_space, in_space_time, observe, signal
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from simulations.fields.sites import uniform_sites
+from simulations.study import at_times
+from stpde import SRPDE, STPDE, ConvergenceError, Mesh, Operator, SmoothingWarning, load
+from stpde.solvers import routes
+from stpde.solvers.dense.solution import DenseSolution
+from stpde.solvers.sparse.frontal import FrontalFactor, dissect
+from stpde.solvers.sparse.solution import SparseSolution
+from stpde.solvers.two_level import solution, solver
+from stpde.solvers.two_level.banded import BlockBanded, ManyBanded
+from stpde.solvers.two_level.solution import TwoLevelSolution
+
+FINE = Mesh.from_polygon(ELL, 0.02)
+K = np.array([[2, 0.5], [0.5, 1]])
+criteria = pytest.mark.parametrize("criterion", ["gcv", "reml"])
+
+
+def by_large_route(model, *data):
+    chosen = SparseSolution if isinstance(model, SRPDE) else TwoLevelSolution
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(routes, "route", lambda *_: chosen)
+        return type(model)(**model.get_params()).fit(*data)
+
+
+def gappy(n_sites=40, n_times=25, n_covariates=0):
+    """A panel that loses one corner for a third of the period, and a tenth of the rest."""
+    rng = np.random.default_rng(0)
+    points = at_times(uniform_sites(ELL, n_sites, rng), np.linspace(0, 6, n_times))
+    clouded = (points[:, 0] > 1) & (np.abs(points[:, 2] - 3) < 1)
+    return observe(points[~clouded & (rng.random(len(points)) < 0.9)], rng, n_covariates)
+
+
+def assert_is_the_oracle(model, oracle, X):
+    rows = np.hstack([X[:, oracle.n_axes :], oracle.basis(X)])
+    mean, se = model.predict(X, return_std=True)
+    assert_allclose(mean, rows @ np.r_[oracle.beta, oracle.c], atol=1e-6)
+    assert_allclose(se**2, np.einsum("pi,pi->p", rows @ oracle.covariance("posterior"), rows), 1e-6)
+    assert_allclose([model.edf_, model.gcv_], [oracle.edf, oracle.gcv], 1e-6)
+    count, few = len(oracle.beta), X[:4, : oracle.n_axes]
+    for kind, errors in [("sampling", model.beta_se_), ("posterior", model.beta_posterior_se_)]:
+        covariance = oracle.covariance(kind)
+        assert_allclose(errors**2, covariance.diagonal()[:count], 1e-6)
+        of_field = oracle.basis(few) @ covariance[count:, count:] @ oracle.basis(few).T
+        assert_allclose(model.field_covariance(few, kind=kind), of_field, atol=1e-7)
+        assert_allclose(model.field_se(few, kind) ** 2, of_field.diagonal(), 1e-6)
+
+
+@pytest.mark.parametrize("n_rows", [40, 600])
+@pytest.mark.parametrize("lambda_s", [1e-5, 1e-2, 1e3])
+def test_sparse(n_rows, lambda_s):
+    (X, y), weights = in_space(n_rows, 2), np.linspace(0.5, 3, n_rows)
+    model = by_large_route(SRPDE(FINE, lambda_s=lambda_s, operator=Operator(K)), X, y, weights)
+    assert_is_the_oracle(model, Dense(FINE, X, y, weights, diffusion=K).fit(lambda_s), X)
+
+
+@pytest.mark.parametrize("layout", ["gaps", "scattered"])
+@pytest.mark.parametrize("penalty", ["mass", "identity"])
+@pytest.mark.parametrize("lambdas", [(1e-3, 1e-3), (1e-2, 1e3), (10, 1e-2)])
+def test_two_levels(layout, penalty, lambdas):
+    X, y = in_space_time(layout, 60, n_covariates=2)
+    weights, mesh = np.linspace(0.5, 3, len(y)), Mesh.from_polygon(ELL, 0.05)
+    model = STPDE(mesh, lambda_s=lambdas[0], lambda_t=lambdas[1], knots=KNOTS, penalty=penalty)
+    oracle = Dense(mesh, X, y, weights, KNOTS, penalty).fit(*lambdas)
+    assert_is_the_oracle(by_large_route(model, X, y, weights), oracle, X)
+
+
+@criteria
+def test_sparse_chooses_as_dense_does_on_a_mesh_in_pieces(criterion):
+    mesh = Mesh.from_polygon(ELL | shapely.box(3, 0, 4, 1), 0.02)
+    X, y = in_space(300, 1)
+    X[:50, :2] = X[:50, :2] / 2 + [3, 0]
+    dense = SRPDE(mesh, criterion=criterion).fit(X, y)
+    model = by_large_route(dense, X, y)
+    assert model.lambda_s_ == pytest.approx(dense.lambda_s_, rel=0.02)
+    assert_allclose(model.profile()[1], dense.profile()[1], 0.01, 0.01)
+
+
+@criteria
+def test_two_levels_choose_as_dense_does_and_always_alike(criterion):
+    X, y = gappy(n_covariates=1)
+    dense = STPDE(FINE, criterion=criterion).fit(X, y)
+    model = by_large_route(dense, X, y)
+    assert_allclose(model.estimate_.lambdas, dense.estimate_.lambdas, 0.2)
+    assert np.std(model.predict(X) - dense.predict(X)) < 0.005  # the noise is 0.3
+    assert_array_equal(by_large_route(dense, X, y).predict(X), model.predict(X))
+    assert_allclose(model.profile("lambda_t")[1], dense.profile("lambda_t")[1], 0.1, 3)
+    fixed = by_large_route(STPDE(FINE, criterion=criterion, lambda_t=dense.lambda_t_), X, y)
+    assert fixed.lambda_t_ == dense.lambda_t_
+    assert fixed.lambda_s_ == pytest.approx(dense.lambda_s_, rel=0.2)
+
+
+def test_the_approximate_edf_and_errors(monkeypatch):
+    monkeypatch.setattr(solution, "CHEAP", 1)
+    X, y = gappy()
+    dense = STPDE(FINE, lambda_s=0.003, lambda_t=0.03).fit(X, y)
+    model = by_large_route(dense, X, y)
+    assert 0 < abs(model.edf_ / dense.edf_ - 1) < 0.02
+    errors = np.abs(model.grid(0.1).se / dense.grid(0.1).se - 1)
+    assert 0 < errors.median() < 0.005 and errors.max() < 0.05
+
+
+@pytest.mark.parametrize("estimator", [SRPDE, STPDE])
+def test_units_constants_and_noise(estimator):
+    X, y = in_space(300) if estimator is SRPDE else gappy()
+    scale = np.array([1e4, 1e4, 3e7])[: X.shape[1]]
+    moved, mesh = (X + 50) * scale, Mesh((FINE.nodes + 50) * 1e4, FINE.triangles)
+    plain, other = (
+        by_large_route(estimator(FINE), X, y),
+        by_large_route(estimator(mesh), moved, y + 300),
+    )
+    assert_allclose(other.predict(moved) - 300, plain.predict(X), atol=0.01)
+    for exact in [0 * y, 0 * y + 7.7, 2 + X[:, 2:].sum(axis=1)]:
+        assert_allclose(by_large_route(estimator(FINE), X, exact).predict(X), exact, atol=1e-6)
+    with pytest.warns(SmoothingWarning, match="no pattern in space"):
+        by_large_route(estimator(FINE, criterion="reml"), np.vstack([X, X]), np.r_[y, -y])
+
+
+def test_a_straight_line_in_time_survives_many_knots():
+    X, y = gappy(6, 400)
+    y += signal(X[:, :2]) + X[:, 2] - signal(X)
+    model = STPDE(COARSE, lambda_s=0.01, lambda_t=1e15).fit(X, y)
+    two_knots = STPDE(COARSE, lambda_s=0.01, lambda_t=1e9, knots=[0, 6]).fit(X, y)
+    assert isinstance(model.estimate_.solution, TwoLevelSolution)
+    assert_allclose(model.predict(X), two_knots.predict(X), atol=1e-6)
+    assert_allclose(model.predict(X, True)[1], two_knots.predict(X, True)[1], 0.01)
+
+
+def test_gcv_stops_short_of_interpolation_and_says_so():
+    X, _ = gappy(15)
+    y = np.sin(1e4 * X[:, 0] + 3 * X[:, 2])  # no noise, and nothing shared between sites
+    with pytest.warns(SmoothingWarning, match="end of the search.*REML"):
+        assert 0.7 < by_large_route(STPDE(FINE), X, y).edf_ / len(y) < 0.9
+
+
+def test_a_solve_that_does_not_converge_raises(monkeypatch):
+    monkeypatch.setattr(solver, "MEMORY", 1e4)
+    monkeypatch.setattr(solver, "MOST_STEPS", 5)
+    with pytest.raises(ConvergenceError, match="did not converge"):
+        by_large_route(STPDE(FINE, lambda_s=1e-4, lambda_t=1e-3), *gappy())
+
+
+def test_large_fits_find_their_own_route_and_are_saved(tmp_path):
+    for model, (X, y), route, error in [
+        (SRPDE(Mesh.from_polygon(ELL, n_nodes=7000)), in_space(20_000, 1), SparseSolution, 0.03),
+        (STPDE(FINE), gappy(200, 40, 1), TwoLevelSolution, 0.1),
+    ]:
+        assert isinstance(model.fit(X, y).estimate_.solution, route)
+        assert np.std(model.predict(X) - signal(X[:, :-1]) - X[:, -1]) < error
+        model.save(tmp_path / "model")
+        assert_allclose(load(tmp_path / "model").predict(X, True), model.predict(X, True), 1e-6)
+    assert routes.route(1800, 500, 11) is DenseSolution
+
+
+@given(st.integers(1, 400), st.integers(0, 99))
+def test_fronts_of_any_graph(count, seed):
+    rng = np.random.default_rng(seed)
+    positions = rng.random((count, 2)).round(seed % 3 + 1)
+    rows, columns = np.vstack(
+        [
+            KDTree(positions).query_pairs(0.08, output_type="ndarray"),
+            np.arange(count).repeat(2).reshape(-1, 2),
+        ]
+    ).T
+    values = np.where(
+        rows == columns, 30 * rng.choice([-1, 1], len(rows)), rng.normal(size=len(rows))
+    )
+    upper = sparse.coo_array((values, (rows, columns))).toarray()
+    matrix, factor = (
+        upper + np.triu(upper, 1).T,
+        FrontalFactor(dissect(positions, rows, columns), values),
+    )
+    assert_allclose(matrix @ factor.solve(positions), positions, atol=1e-10)
+    assert_allclose(factor.inverse_entries(), np.linalg.inv(matrix)[rows, columns], atol=1e-10)
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+
+
+@given(st.integers(4, 9), st.integers(1, 4), st.integers(0, 99))
+def test_banded_factors(count, r, seed):
+    rng, size = np.random.default_rng(seed), count * r
+    lower = np.tril(np.triu(rng.normal(size=(size, size)), -3 * r))
+    matrix, loads = lower @ lower.T + np.eye(size), rng.normal(size=(2, size))
+
+    def band(full):
+        padded = np.pad(full, [(0, 3 * r), (0, 0)])
+        return np.array([padded[k : k + 4 * r, k : k + r] for k in range(0, size, r)])
+
+    factor, inverse = BlockBanded(band(matrix)), band(np.linalg.inv(matrix))
+    assert_allclose(factor.solve(loads) @ matrix, loads, atol=1e-9)
+    assert_allclose([c.copy() for c in factor.inverse_columns()], inverse[::-1], atol=1e-9)
+    if r == 1:
+        many = ManyBanded(band(matrix) * [1, 2])
+        assert_allclose(many.solve(loads[..., None] * [1, 2])[..., 1] @ matrix, loads, atol=1e-9)
+        assert_allclose(many.inverse(), inverse / [1, 2], atol=1e-9)
