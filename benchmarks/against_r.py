@@ -19,7 +19,9 @@ from competitors.soap_film import interior_knots
 from simulations.studies import STUDIES
 from simulations.study import Study
 from stpde.arrays import Floats, distinct_sites
+from stpde.geometry.polygons import Domain
 
+PEERS = Path(__file__).with_name("peers.R")
 PORTS = ["tps", "soap", "krig_st"]
 
 
@@ -33,20 +35,29 @@ def has_r() -> bool:
     )
 
 
+def write_for_r(
+    folder: Path, X: Floats, responses: list[Floats], grid: Floats, domain: Domain | None
+) -> None:
+    axes = ["x", "y", "t"][: X.shape[1]]
+    tables = {
+        "data": pd.DataFrame(X, columns=axes).assign(
+            **{f"z{i}": z for i, z in enumerate(responses)}
+        ),
+        "grid": pd.DataFrame(grid, columns=axes),
+    }
+    if domain is not None:
+        tables["boundary"] = pd.DataFrame(shapely.get_coordinates(domain), columns=["x", "y"])
+        tables["knots"] = pd.DataFrame(interior_knots(domain, 32), columns=["x", "y"])
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+
+
 def r_predictions(method: str, samples: list[Sample], grid: Floats) -> Floats:
     """What R's version predicts on the grid, a row for each of the samples, which share X."""
-    domain = samples[0].domain
-    responses = {f"z{i}": sample.y for i, sample in enumerate(samples)}
-    tables = {
-        "data": pd.DataFrame(samples[0].X, columns=["x", "y", "t"]).assign(**responses),
-        "grid": pd.DataFrame(grid, columns=["x", "y", "t"]),
-        "boundary": pd.DataFrame(shapely.get_coordinates(domain), columns=["x", "y"]),
-        "knots": pd.DataFrame(interior_knots(domain, 32), columns=["x", "y"]),
-    }
     with tempfile.TemporaryDirectory() as folder:
-        for name, table in tables.items():
-            table.to_csv(Path(folder, f"{name}.csv"), index=False)
-        subprocess.run(["Rscript", Path(__file__).with_name("peers.R"), method, folder], check=True)
+        responses = [sample.y for sample in samples]
+        write_for_r(Path(folder), samples[0].X, responses, grid, samples[0].domain)
+        subprocess.run(["Rscript", PEERS, method, folder], check=True)
         return pd.read_csv(Path(folder, "predictions.csv")).to_numpy().T
 
 

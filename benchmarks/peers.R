@@ -1,15 +1,40 @@
-# The papers' own rivals. Usage: Rscript peers.R METHOD FOLDER
-# Reads data.csv (x, y, t, z1, z2, ...), grid.csv (x, y, t), and for the soap film boundary.csv
-# and knots.csv (x, y). Writes predictions.csv, with a column for each response.
+# Our peers in R. Usage: Rscript peers.R METHOD FOLDER [BASIS SIZE ...]
+# Reads data.csv (x, y, any t, z0, z1, ...), grid.csv (x, y, any t), and for the soap film
+# boundary.csv and knots.csv (x, y). Writes predictions.csv, with a column for each response, and
+# in seconds.txt how long the last took to fit and to predict. A method returns its way to predict.
 arguments <- commandArgs(trailingOnly = TRUE)
 setwd(arguments[2])
 data <- read.csv("data.csv")
 grid <- read.csv("grid.csv")
+sizes <- as.integer(arguments[-(1:2)])
 
 tps <- function(data) {
   k <- c(min(60, nrow(unique(data[c("x", "y")])) - 5), 7)
   fit <- mgcv::gam(z ~ te(x, y, t, d = c(2, 1), bs = c("tp", "cr"), k = k), data = data)
-  predict(fit, grid)
+  function() predict(fit, grid)
+}
+
+thin_plate <- function(data) {
+  if (is.null(data$t)) z ~ s(x, y, k = sizes)
+  else z ~ te(x, y, t, d = c(2, 1), bs = c("tp", "cr"), k = sizes)
+}
+
+gam <- function(data) {
+  fit <- mgcv::gam(thin_plate(data), data = data)
+  function() predict(fit, grid)
+}
+
+bam <- function(data) {
+  fit <- mgcv::bam(thin_plate(data), data = data, discrete = TRUE)
+  function() predict(fit, grid, discrete = FALSE)
+}
+
+# Large data get gstat's usual treatment: a variogram from a subsample, and local neighbourhoods.
+krig <- function(data) {
+  empirical <- gstat::variogram(z ~ 1, ~ x + y, head(data, 20000))
+  model <- gstat::fit.variogram(empirical, gstat::vgm(c("Sph", "Exp", "Mat"), kappa = 2))
+  most <- if (nrow(data) > 2000) 200 else Inf
+  function() gstat::krige(z ~ 1, ~ x + y, data, grid, model, nmax = most, debug.level = 0)$var1.pred
 }
 
 soap <- function(data) {
@@ -19,7 +44,7 @@ soap <- function(data) {
       te(x, y, t, d = c(2, 1), bs = c("sw", "cr"), k = c(25, 7), xt = loops),
     knots = read.csv("knots.csv"), data = data
   )
-  predict(fit, grid, block.size = nrow(grid))
+  function() predict(fit, grid, block.size = nrow(grid))
 }
 
 # gstat wants dates, so one step between sampling times becomes a day.
@@ -45,12 +70,20 @@ krig_st <- function(data) {
     )
   })
   best <- fits[[which.min(sapply(fits, attr, "MSE"))]]
-  kriged <- gstat::krigeST(z ~ 1, panel, as_panel(grid, grid$t), best, progress = FALSE)
-  kriged$var1.pred[order(order(grid$t))]
+  function() {
+    kriged <- gstat::krigeST(z ~ 1, panel, as_panel(grid, grid$t), best, progress = FALSE)
+    kriged$var1.pred[order(order(grid$t))]
+  }
 }
 
 suppressMessages(library(mgcv))
+if (startsWith(arguments[1], "krig")) invisible(loadNamespace("gstat"))
 method <- match.fun(arguments[1])
-responses <- data[-(1:3)]
-predictions <- sapply(responses, function(z) method(cbind(data[1:3], z = z)))
+is_response <- startsWith(names(data), "z")
+predictions <- sapply(data[is_response], function(z) {
+  fitting <- system.time(predict_grid <- method(cbind(data[!is_response], z = z)))
+  predicting <- system.time(values <- predict_grid())
+  cat(fitting["elapsed"], predicting["elapsed"], file = "seconds.txt")
+  values
+})
 write.csv(predictions, "predictions.csv", row.names = FALSE)

@@ -26,9 +26,10 @@ class SpaceTimePDE(Method):
     name = "stpde"
     in_space = False
     penalty = "mass"
+    criterion = "gcv"
 
     def fit(self, sample: Sample) -> None:
-        self.model = STPDE(default_mesh(sample), penalty=self.penalty)
+        self.model = STPDE(default_mesh(sample), penalty=self.penalty, criterion=self.criterion)
         self.model.fit(sample.X, sample.y)
 
     def predict(self, X: Floats) -> Floats:

@@ -5,6 +5,7 @@ from pygam import LinearGAM, l, s, te
 from pygam.terms import SplineTerm
 
 from competitors.method import Method, Sample, effect_estimates
+from competitors.parts.cubic_spline import time_basis_size
 from stpde.arrays import Floats, distinct_sites
 from stpde.basis.modes import eigenmodes
 from stpde.solvers import Design, penalised_fit
@@ -50,6 +51,9 @@ class TensorGam(Method):
 
     def _choose_margins(self, sample: Sample) -> list[SplineTerm]:
         sizes = np.array(self.splines_in_space_time if sample.has_time else self.splines_in_space)
+        if sample.has_time:  # a longer basis in time comes at the cost of that in space
+            in_time = time_basis_size(sample.X[:, 2])
+            sizes = np.r_[np.ceil(sizes[:2] * np.sqrt(sizes[2] / in_time)).astype(int), in_time]
         # With more coefficients than rows pyGAM drops part of the solution, and says nothing.
         while sizes.prod() + sample.covariates.shape[1] > len(sample.y) and sizes.max() > 4:
             sizes[sizes.argmax()] -= 1

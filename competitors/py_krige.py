@@ -59,9 +59,16 @@ class PyKrige(Method):
             return f"takes at most {MAX_SITES:,} sites"
         if sample.has_time:
             site_times = np.unique(sample.points, axis=0)
-            needed = len(time_knots(sample.X[:, 2]))
-            if np.bincount(distinct_sites(site_times)[1]).min() < needed:
-                return f"needs at least {needed} times at every site"
+            knots = time_knots(sample.X[:, 2])
+            basis, site = (
+                natural_spline_modes(knots)[0](site_times[:, 2]),
+                distinct_sites(site_times)[1],
+            )
+            ranks = (
+                np.linalg.matrix_rank(basis[site == i], rtol=1e-3) for i in range(site.max() + 1)
+            )
+            if min(ranks) < len(knots):
+                return f"needs at least {len(knots)} times at every site, spread over the period"
         return None
 
     def fit(self, sample: Sample) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 from competitors import Method
 from competitors.registry import methods_in
 from simulations import tables as summaries
+from simulations.applications import DAY_BY_DAY
 from simulations.claims import judge_claims
 from simulations.scoring import COLUMNS, score_batch
 from simulations.studies import STUDIES
@@ -80,6 +81,15 @@ def swiss(observations: str, folder: str, *methods: str) -> None:
     analyse(Path(observations), map(_load_method, methods), Path(folder))
 
 
+def pm10(observations: str, folder: str, *methods: str) -> None:
+    from simulations.applications.pm10 import analyse
+
+    loaded = list(map(_load_method, methods))
+    in_time = [method for method in loaded if method.in_space_time]
+    daily = [method for method in loaded if method.name in DAY_BY_DAY]
+    analyse(Path(observations), in_time, daily, Path(folder))
+
+
 def venice(observations: str, boundary: str, folder: str) -> None:
     from simulations.applications.venice import analyse
 
@@ -108,6 +118,7 @@ def _read_scores(path: str) -> pd.DataFrame:
 
 if __name__ == "__main__":
     stages = {
-        stage.__name__: stage for stage in (simulate, fit, tables, figures, angles, swiss, venice)
+        stage.__name__: stage
+        for stage in (simulate, fit, tables, figures, angles, swiss, pm10, venice)
     }
     stages[sys.argv[1]](*sys.argv[2:])

@@ -11,12 +11,13 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 
 from competitors import Method, find_methods
+from simulations.applications import DAY_BY_DAY
 from simulations.config import check_config
 from simulations.studies import STUDIES
 from stpde import InputError
 
 ROOT = Path(__file__).resolve().parents[1]
-EVERY_STUDY = [*STUDIES, "swiss"]
+EVERY_STUDY = [*STUDIES, "swiss", "pm10"]
 # Our own methods lead in tables and figures.
 OURS = "competitors.pde"
 
@@ -39,6 +40,8 @@ class Plan:
     tables = _results("", "scores.csv summary.csv wilcoxon.csv beta.csv angles.csv claims.csv")
     swiss_outputs = _results("swiss/", "claims.csv anisotropy.csv contest.csv map.png")
     venice_outputs = _results("venice/", "claims.csv beta.csv maps.png towns.png")
+    pm10_outputs = _results("pm10/", "contest.csv map.png")
+    pm10_data = ROOT / "examples" / "pm10.csv"
     swiss_data = ROOT / "examples" / "swiss_rainfall.csv"
 
     def __init__(self, config: Mapping[str, Any], schema: Path) -> None:
@@ -58,7 +61,8 @@ class Plan:
         if not entered:
             raise InputError(f"None of {', '.join(self._methods)} applies to {', '.join(wanted)}.")
         self.studies = [study for study in entered if study in STUDIES]
-        self._applications = [self.swiss_outputs] if "swiss" in entered else []
+        self._applications = [self.swiss_outputs] * ("swiss" in entered)
+        self._applications += [self.pm10_outputs] * ("pm10" in entered)
         self.notes = ""
         if left_out := [study for study in wanted if study not in entered]:
             self.notes += f"None of the methods applies to {', '.join(left_out)}.\n"
@@ -71,8 +75,11 @@ class Plan:
 
     def methods(self, study: str) -> list[str]:
         """The chosen methods that enter this kind of study."""
-        kind = "in_space_time" if study in STUDIES and STUDIES[study].has_time else "in_space"
-        return [name for name in self._methods if getattr(self._classes[name], kind)]
+        has_time = STUDIES[study].has_time if study in STUDIES else study == "pm10"
+        kind, daily = "in_space_time" if has_time else "in_space", DAY_BY_DAY * (study == "pm10")
+        return [
+            name for name in self._methods if getattr(self._classes[name], kind) or name in daily
+        ]
 
     def batches(self, study: str) -> list[str]:
         """Ranges of replicates, written first-last."""
@@ -90,7 +97,9 @@ class Plan:
 
     @property
     def application_claims(self) -> list[str]:
-        return [files[0] for files in self._applications]
+        return [
+            file for files in self._applications for file in files if file.endswith("claims.csv")
+        ]
 
     @property
     def score_files(self) -> list[str]:
@@ -128,7 +137,9 @@ class Plan:
 
     @cached_property
     def application_code(self) -> str:
-        return _fingerprint("stpde", "simulations/applications", "simulations/figures")
+        return _fingerprint(
+            "stpde", "simulations/applications", "simulations/figures", "simulations/folds.py"
+        )
 
     @cached_property
     def _shared_fit_code(self) -> str:

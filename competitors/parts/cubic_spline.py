@@ -6,13 +6,16 @@ from scipy.interpolate import CubicSpline
 from stpde.arrays import Floats
 from stpde.basis.modes import eigenmodes
 
-N_TIME_KNOTS = 7
+
+def time_basis_size(times: Floats) -> int:
+    """The papers' seven, growing for a long series as far as a dense tensor product can afford."""
+    return int(np.clip(len(np.unique(times)) // 8, 7, 24))
 
 
 def time_knots(times: Floats) -> Floats:
     """Quantiles of the distinct times."""
     distinct = np.unique(times)
-    return np.quantile(distinct, np.linspace(0, 1, min(len(distinct), N_TIME_KNOTS)))
+    return np.quantile(distinct, np.linspace(0, 1, min(len(distinct), time_basis_size(times))))
 
 
 def curvature_root(spline: CubicSpline) -> Floats:

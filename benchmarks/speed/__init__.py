@@ -1,0 +1,1 @@
+"""Time, peak memory and error, beside the peers'. docs/performance.md has the figures."""
