@@ -31,9 +31,9 @@ bam <- function(data) {
 
 # Large data get gstat's usual treatment: a variogram from a subsample, and local neighbourhoods.
 krig <- function(data) {
-  empirical <- gstat::variogram(z ~ 1, ~ x + y, head(data, 20000))
+  empirical <- gstat::variogram(z ~ 1, ~ x + y, head(data, 10000))
   model <- gstat::fit.variogram(empirical, gstat::vgm(c("Sph", "Exp", "Mat"), kappa = 2))
-  most <- if (nrow(data) > 2000) 200 else Inf
+  most <- if (nrow(data) > 2000) 100 else Inf
   function() gstat::krige(z ~ 1, ~ x + y, data, grid, model, nmax = most, debug.level = 0)$var1.pred
 }
 

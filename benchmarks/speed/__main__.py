@@ -82,7 +82,7 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", default=every, help=", ".join(every))
     parser.add_argument("--victoria", type=Path, help="a folder with the Lake Victoria data")
     parser.add_argument("--threads", type=int, default=1, help="for every contender")
-    parser.add_argument("--limit", type=float, default=180, help="seconds for one run")
+    parser.add_argument("--limit", type=float, default=120, help="seconds for one run")
     parser.add_argument("--alone", action="store_true", help="leave out the peers")
     parser.add_argument("--shares", action="store_true", help="profile our runs with py-spy too")
     parser.add_argument("--out", type=Path, default=Path("results/speed"))

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,6 @@ from benchmarks.speed.contenders import CONTENDERS
 from benchmarks.speed.problems import Case
 
 IN_R = {"mgcv_soap": "soap", "mgcv_gam": "gam", "mgcv_bam": "bam", "gstat": "krig"}
-BLAS, SPARSE = ("openblas",), ("_sparsetools", "_superlu")
 
 
 def prepare(case: Case, folder: Path) -> None:
@@ -41,7 +41,7 @@ def measure(case: Case, folder: Path, entry: str, threads: int, limit: float) ->
 
 
 def native_shares(folder: Path) -> dict[str, float]:
-    """The shares of our time in BLAS and LAPACK, and in SciPy's sparse kernels, from py-spy."""
+    """Where our time goes, from py-spy's samples of the native stack."""
     stacks = folder / "stacks.txt"
     spy = [
         Path(sys.executable).with_name("py-spy"),
@@ -55,17 +55,21 @@ def native_shares(folder: Path) -> dict[str, float]:
         stacks,
     ]
     _run([*spy, "--", *_command(folder, "stpde", [])], 1, 3600)
-    samples = [line.rpartition(" ") for line in stacks.read_text().splitlines()]
-    timed = [
-        (s.rpartition(";")[2], int(n))
-        for s, _, n in samples
-        if "ours (" in s or ("<lambda> (" in s and "contenders" in s)
-    ]
-    total = sum(count for _, count in timed)
-    return {
-        label: sum(count for leaf, count in timed if any(name in leaf for name in names)) / total
-        for label, names in [("blas_share", BLAS), ("sparse_share", SPARSE)]
-    }
+    counts = dict.fromkeys(["lapack", "factors", "sparse_products", "other"], 0)
+    for line in stacks.read_text().splitlines():
+        stack, _, count = line.rpartition(" ")
+        if re.search(r"(ours|<lambda>) \([^)]*contenders", stack):  # not its imports
+            counts[_kind_of_work(stack)] += int(count)
+    return {f"{kind}_share": count / sum(counts.values()) for kind, count in counts.items()}
+
+
+def _kind_of_work(stack: str) -> str:
+    innermost = stack.rpartition(";")[2]
+    if "openblas" in innermost:
+        return "lapack"
+    if "frontal.py" in stack or "banded.py" in stack:  # assembling and sweeping sparse factors
+        return "factors"
+    return "sparse_products" if "_sparsetools" in innermost else "other"
 
 
 def _command(folder: Path, name: str, sizes: list[str]) -> list[Any]:

@@ -84,12 +84,21 @@ def default_knots(times: Floats, n_sites: int) -> Floats:
     distinct = distinct_times(times)
     shared = len(distinct) <= len(times) / 2
     if shared and len(distinct) <= MOST_DEFAULT_KNOTS:
-        return distinct
+        return _without_bursts(distinct)
     wanted = max(len(times) / n_sites, np.cbrt(len(times)), 8)
     count = min(round(wanted), len(distinct), MOST_DEFAULT_KNOTS)
-    knots = np.quantile(distinct, np.linspace(0, 1, count))
+    knots = _without_bursts(np.quantile(distinct, np.linspace(0, 1, count)))
     if shared:
         return knots
     # A new row from the same period, as in cross-validation, may fall just beyond these.
     margin = np.ptp(knots) * np.clip(10 / len(distinct), 0.02, 0.25)
     return np.r_[knots[0] - margin, knots, knots[-1] + margin]
+
+
+def _without_bursts(knots: Floats) -> Floats:
+    """Knots far closer than is usual add no detail that the penalty would allow, only rounding."""
+    least, kept = np.ptp(knots) / len(knots) / 100, [knots[0]]
+    for knot in knots[1:]:
+        if knot - kept[-1] >= least:
+            kept.append(knot)
+    return np.r_[kept[:-1], knots[-1]]

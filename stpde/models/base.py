@@ -172,6 +172,8 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         inputs.require_choice(name, "name", self.lambda_names)
+        if not isinstance(n_points, int | np.integer) or not 3 <= n_points <= 1000:
+            raise InputError(f"n_points must be from 3 to 1,000, not {n_points!r}.")
         axis = self.lambda_names.index(name)
         path = np.tile(self.estimate_.lambdas, (n_points, 1))
         path[:, axis] *= np.logspace(-2, 2, n_points)

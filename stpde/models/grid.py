@@ -31,7 +31,7 @@ def region(estimate: Estimate, layout: Layout) -> Domain:
         sites = distinct_sites(estimate.data.points)[0]
         sample = shapely.multipoints(sites[:: 1 + len(sites) // 5000])
         gap = np.ptp(sites, axis=0).max() * np.clip(len(sites) ** -0.5, 0.03, 0.1)
-        shown = shown & shapely.concave_hull(sample, 0.3).buffer(gap)
+        shown = shown & shapely.concave_hull(sample, np.clip(140 / len(sites), 0.3, 1)).buffer(gap)
     return layout.projection.region_from_plane(shown)
 
 

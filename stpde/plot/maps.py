@@ -103,7 +103,8 @@ def _map(model: PDERegression, times: ArrayLike | None, layer: str) -> Figure:
         style = {"cmap": colours, "norm": norm} if layer == "field" else {}
         _draw_sites(axes, model, None if at is None else at[number], 1 / np.sqrt(count), style)
         if at is not None:
-            axes.set_title(layout.clock.labels(at)[number], fontsize=10)
+            name = "" if layout.clock.dates else f"{plain(layout.axes[2])} "
+            axes.set_title(name + layout.clock.labels(at)[number], fontsize=10)
     bar = figure.colorbar(image, ax=frames, shrink=0.8, aspect=30, pad=0.02)
     bar.ax.ticklabel_format(useOffset=False)
     figure.suptitle(("" if layer == "field" else "Standard error of ") + value_label(layout))

@@ -79,4 +79,4 @@ class Solution(ABC):
 
     @abstractmethod
     def scores(self, path: Floats) -> Floats:
-        """The criterion at each row of λ, which rise in small steps, up to one constant."""
+        """The criterion at each row of λ, which rise by a constant factor, up to one constant."""

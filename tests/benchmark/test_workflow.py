@@ -90,6 +90,16 @@ def test_scores_depend_on_neither_the_batches_nor_the_other_methods(run, tmp_pat
     assert pd.read_csv(tmp_path / "results/scores.csv").rmse.tolist() == before.tolist()
 
 
+def test_the_pm10_application(tmp_path):
+    status, output = snakemake(tmp_path, "studies=[pm10]", "methods=[krig_st,krig_exponential]")
+    assert status == 0, output
+    contest = pd.read_csv(tmp_path / "results/pm10/contest.csv").set_index("method")
+    assert contest.reason["krig_st"].startswith("takes at most 10,000 rows")
+    spread = pd.read_csv(ROOT / "examples/pm10.csv").pm10.std()
+    assert contest.rmse["krig_exponential_by_day"] < 0.7 * spread
+    assert (tmp_path / "results/pm10/map.png").exists()
+
+
 def test_a_planar_study_and_the_swiss_application(tmp_path):
     settings = ["studies=[matern,swiss]", "methods=[srpde_reml,stpde]", "replicates=2"]
     status, output = snakemake(tmp_path, *settings)

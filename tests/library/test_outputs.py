@@ -57,7 +57,7 @@ def test_maps_and_curves_show_the_model():
         axes = draw(model, [0, 1.5]).axes[1]
         image = axes.images[0].get_array()
         cell = image[len(image) // 4, 3 * len(image) // 4]
-        assert axes.get_title() == "1.5" and cell == pytest.approx(
+        assert axes.get_title() == "t 1.5" and cell == pytest.approx(
             value([[1.5, 0.5, 1.5]])[0], 0.05
         )
     times, curve = plot.site_curves(model, [[1.5, 0.5]]).axes[0].lines[0].get_data()

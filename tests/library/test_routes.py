@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import COARSE, ELL, KNOTS, in_space, in_space_time, observe, signal
 from scipy import sparse
-from scipy.spatial import KDTree
+from scipy.spatial import Delaunay, KDTree
 
 from simulations.fields.sites import uniform_sites
 from simulations.study import at_times
@@ -95,7 +95,7 @@ def test_two_levels_choose_as_dense_does_and_always_alike(criterion):
     assert_allclose(model.estimate_.lambdas, dense.estimate_.lambdas, 0.2)
     assert np.std(model.predict(X) - dense.predict(X)) < 0.005  # the noise is 0.3
     assert_array_equal(by_large_route(dense, X, y).predict(X), model.predict(X))
-    assert_allclose(model.profile("lambda_t")[1], dense.profile("lambda_t")[1], 0.1, 3)
+    assert_allclose(model.profile("lambda_t", 3)[1], dense.profile("lambda_t", 3)[1], 0.1, 3)
     fixed = by_large_route(STPDE(FINE, criterion=criterion, lambda_t=dense.lambda_t_), X, y)
     assert fixed.lambda_t_ == dense.lambda_t_
     assert fixed.lambda_s_ == pytest.approx(dense.lambda_s_, rel=0.2)
@@ -111,6 +111,7 @@ def test_the_approximate_edf_and_errors(monkeypatch):
     assert 0 < errors.median() < 0.005 and errors.max() < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:The best lambda_t")
 @pytest.mark.parametrize("estimator", [SRPDE, STPDE])
 def test_units_constants_and_noise(estimator):
     X, y = in_space(300) if estimator is SRPDE else gappy()
@@ -135,6 +136,55 @@ def test_a_straight_line_in_time_survives_many_knots():
     assert isinstance(model.estimate_.solution, TwoLevelSolution)
     assert_allclose(model.predict(X), two_knots.predict(X), atol=1e-6)
     assert_allclose(model.predict(X, True)[1], two_knots.predict(X, True)[1], 0.01)
+
+
+def as_dense(model, *data):
+    settings = model.get_params() | {"lambda_s": model.lambda_s_, "lambda_t": model.lambda_t_}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(routes, "route", lambda *_: DenseSolution)
+        return STPDE(**settings).fit(*data)
+
+
+@pytest.mark.filterwarnings("ignore:The best lambda")
+@pytest.mark.parametrize("gap", [1e-5, 1e-4, 1e-3])
+def test_readings_in_bursts(gap):
+    rng, times = (
+        np.random.default_rng(0),
+        (np.linspace(0, 1, 8)[:, None] + gap * np.arange(3)).ravel(),
+    )
+    X = at_times(uniform_sites(ELL, 20, rng), times)
+    y = signal(X[:, :2]) + X[:, 2] + rng.normal(0, 0.2, len(X))
+    model = by_large_route(STPDE(COARSE), X, y)
+    dense = as_dense(model, X, y)
+    assert_allclose(model.predict(X, True), dense.predict(X, True), 0.01)
+    assert model.edf_ == pytest.approx(dense.edf_, rel=0.03)
+
+
+def test_one_site_that_outweighs_the_rest():
+    X, y = gappy(25)
+    heavy = X[:, 0] == X[0, 0]
+    y[heavy] = signal(X[heavy]) + (y - signal(X))[heavy] / 1e3
+    model = by_large_route(STPDE(COARSE), X, y, np.where(heavy, 1e6, 1))
+    assert np.std(model.predict(X) - signal(X)) < 0.2
+
+
+def test_covariates_that_are_nearly_alike():
+    X, y = gappy(15, n_covariates=2)
+    X[:, 4] = X[:, 3] + 1e-5 * X[:, 4]
+    model = by_large_route(STPDE(COARSE), X, y)
+    dense = as_dense(model, X, y)
+    assert_allclose([model.beta_, model.beta_se_], [dense.beta_, dense.beta_se_], 1e-3)
+
+
+def test_a_fine_pattern_in_a_tiny_patch():
+    rng = np.random.default_rng(0)
+    nodes = np.vstack(
+        [[[0, 0], [0, 1], [1, 0], [1, 1]], rng.random((100, 2)), 0.5 + 1e-3 * rng.random((300, 2))]
+    )
+    X = np.vstack([rng.random((600, 2)), 0.5 + 1e-3 * rng.random((600, 2))])
+    truth = np.sin(1.3e4 * X[:, 0]) * np.sin(1.3e4 * X[:, 1]) * (np.arange(1200) >= 600)
+    model = SRPDE(Mesh(nodes, Delaunay(nodes).simplices)).fit(X, truth + rng.normal(0, 0.2, 1200))
+    assert np.std(model.predict(X) - truth) < truth.std() / 2
 
 
 def test_gcv_stops_short_of_interpolation_and_says_so():

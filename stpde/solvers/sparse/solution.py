@@ -1,8 +1,9 @@
 """SR-PDE solved on the nodes themselves."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, distinct_sites
 from stpde.basis.elements import element_values
 from stpde.basis.tensor import Places
 from stpde.progress import progress
@@ -74,12 +75,7 @@ class SparseSolution(Solution):
         high = np.log(weight / area * (width / np.pi) ** 4 / strength)
         if problem.is_fitted_without_penalty():
             return np.exp(high + REACH), 0
-        occupied = np.unique(mesh.locate(problem.points[:: 1 + self.n_rows // 100_000])[0])
-        spacing = np.exp(np.log(mesh.areas[occupied]).mean())
-        sampled = mesh.areas[occupied].sum()
-        low = np.log(weight / sampled * (spacing / 2 / np.pi) ** 2 / strength)
-        if 4 * len(occupied) > self.n_rows:  # short of interpolation, as the dense scans stay
-            low = max(low, np.log(weight / area * (area / 4 / np.pi / self.n_rows) ** 2 / strength))
+        low = np.log(_finest_lambda(problem) / strength)
         stride = np.log(15 if len(mesh.nodes) < 5000 else 100)
         with progress(None, "Choosing the smoothing", "fit") as bar:
 
@@ -89,3 +85,16 @@ class SparseSolution(Solution):
 
             best, end = best_log_lambda(score, min(low, high - stride), high, stride, 2e-3)
         return np.exp(best), end
+
+
+def _finest_lambda(problem: Problem) -> float:
+    """The λ that halves the finest mode that both mesh and sites resolve, where they are dense."""
+    every, mesh = 1 + len(problem.y) // 10_000, problem.basis.mesh
+    sites = distinct_sites(problem.points[::every])[0]
+    count = min(8, len(sites) - 1)
+    if not count:
+        return np.inf
+    per_site = np.pi * KDTree(sites).query(sites, [count + 1])[0][:, 0] ** 2 / count
+    density = problem.weights.sum() / len(sites) / per_site
+    per_mode = np.maximum(2 * mesh.areas[mesh.locate(sites)[0]], per_site / every)
+    return float(np.quantile(density * (per_mode / 4 / np.pi) ** 2, 0.1))

@@ -17,6 +17,8 @@ from stpde.solvers.two_level.system import TensorSystem
 
 # The error e'He allowed while searching, as a share of the edf (times σ² for the response).
 ROUGHLY = 3e-4
+PROBED_EDF = 15_000  # probes × edf, which sets how far their noise moves λ
+PROBED_CELLS = 600_000  # probes × coefficients, which sets their cost
 
 
 class Pulls(NamedTuple):
@@ -51,7 +53,7 @@ class Slopes:
         edf = self._edf or self._guess(penalty)
         sigma2 = self._sigma2 or 1e-2 * system.y.var()
         while True:
-            count = int(np.clip(3000 / edf, 1, 12))
+            count = int(np.clip(PROBED_EDF / edf, 1, np.clip(PROBED_CELLS / system.size, 2, 12)))
             if count / 2 <= len(self._probed) <= 2 * count:  # a change would jolt the search
                 count = len(self._probed)
             signs = self._signs(range(count))

@@ -1,17 +1,20 @@
 """ST-PDE solved by iteration. Its edf and standard errors are approximate; the fit is not."""
 
+import warnings
 from functools import cached_property
 
 import numpy as np
 from scipy.integrate import cumulative_simpson
 
-from stpde.arrays import Floats, Indices, chunks, distinct_sites
+from stpde.arrays import Floats, Indices, chunks
 from stpde.basis.elements import pair_weights
 from stpde.basis.tensor import Places
+from stpde.errors import SmoothingWarning
 from stpde.progress import progress
 from stpde.solvers.solution import Problem, Solution
 from stpde.solvers.two_level.banded import WIDTH
 from stpde.solvers.two_level.levels import TwoLevels, most_modes, strongest_modes
+from stpde.solvers.two_level.scales import Scales
 from stpde.solvers.two_level.search import balance
 from stpde.solvers.two_level.slopes import Pulls, Slopes
 from stpde.solvers.two_level.solver import Solver
@@ -19,7 +22,6 @@ from stpde.solvers.two_level.system import TensorSystem
 
 MEMORY_FOR_ERRORS = 800e6  # bytes
 CHEAP = 1e9  # splines × coupled modes³: a second or two
-STRAIGHT = 1e6  # curves in time shrunk so much are gone, and a larger λ_T adds only rounding
 WEAK = 0.01  # the data's weight on a mode, as a share of its penalty
 
 
@@ -29,24 +31,25 @@ class TwoLevelSolution(Solution):
     def __init__(self, problem: Problem, lambdas: Floats) -> None:
         self._problem, self._basis, self.n_rows = problem, problem.basis, len(problem.y)
         system = self._system = TensorSystem(problem)
-        self._solver = Solver(system)
+        self._solver, self._scales = Solver(system), Scales(problem, system)
         self._slopes = Slopes(system, self._solver, problem.criterion)
         self.lambdas, self.ends = self._choose(problem, lambdas)
-        self._in_use = self._capped(self.lambdas, STRAIGHT)
+        self._in_use = self._scales.for_solving(self.lambdas)
         load = system.transpose_times(system.y[None])
-        self.coefficients = self._solver.solve(self._in_use, load, self._slopes.coefficients)[0]
-        self.rss = float(np.sum((system.y - system.times(self.coefficients[None])) ** 2))
+        solved = self._solver.solve(self._in_use, load, self._slopes.coefficients)
+        self.coefficients = system.in_user_terms(solved)[0]
+        self.rss = float(np.sum((system.y - system.times(solved)) ** 2))
 
     @cached_property
     def edf(self) -> float:
         """The sum of the leverages where they are exact and cheap; otherwise from probes."""
-        if self._system.shape[1] > self._cheap_modes:
+        if self._system.shape[1] > self._cheap_modes or self._scales.rounding(self._in_use) > 1e-3:
             return self._slopes.edf(self._in_use)
         edf = self._problem.weights @ self.variances(self._basis.locate(self._problem.points))
         if count := self._system.n_covariates:
-            solved = self.solve(np.eye(self._system.size, count))
-            influence = self._system.times(solved.T)
-            edf += np.trace(np.linalg.solve(solved[:count], influence @ influence.T))
+            solved = self._solver.solve(self._in_use, np.eye(count, self._system.size))
+            influence = self._system.times(solved)
+            edf += np.trace(np.linalg.solve(solved[:, :count], influence @ influence.T))
         return float(edf)
 
     def nodal(self, field: Floats) -> Floats:
@@ -59,10 +62,13 @@ class TwoLevelSolution(Solution):
         return products.reshape(len(points), np.prod(self._system.shape))
 
     def solve(self, columns: Floats) -> Floats:
-        return self._solver.solve(self._in_use, np.ascontiguousarray(columns.T)).T
+        return self._system.in_user_terms(self._solved(columns)).T
 
     def influence(self, columns: Floats) -> Floats:
-        return self._system.times(self.solve(columns).T).T
+        return self._system.times(self._solved(columns)).T
+
+    def _solved(self, columns: Floats) -> Floats:
+        return self._solver.solve(self._in_use, self._system.as_loads(columns.T))
 
     def pair_covariances(self, time: Floats) -> Floats:
         first = min(np.flatnonzero(time)[0], len(time) - WIDTH)
@@ -83,13 +89,14 @@ class TwoLevelSolution(Solution):
 
     def scores(self, path: Floats) -> Floats:
         """The integral of the slopes, from the smoothest fit to the roughest."""
-        pulls = [
-            self._slopes.at(self._capped(lambdas, STRAIGHT))
-            for lambdas in progress(path[::-1], "Profile", "fit")
-        ]
-        slopes = np.array([one.down - one.up for one in pulls[::-1]])
-        along = np.gradient(np.log(path), axis=0)
-        return cumulative_simpson(np.einsum("pl,pl->p", slopes, along), initial=0)
+        parts = max(int(np.ceil(np.abs(np.diff(np.log(path), axis=0)).max() / 1.2)), 1)
+        logs = np.linspace(np.log(path[0]), np.log(path[-1]), parts * (len(path) - 1) + 1)
+        pulls = [self._pulls(np.exp(row)) for row in progress(logs[::-1], "Profile", "fit")]
+        slopes = [(one.down - one.up) @ (logs[1] - logs[0]) for one in pulls[::-1]]
+        return cumulative_simpson(slopes, initial=0)[::parts]
+
+    def _pulls(self, lambdas: Floats) -> Pulls:
+        return self._slopes.at(self._scales.for_solving(lambdas))
 
     @property
     def _cheap_modes(self) -> int:
@@ -103,22 +110,18 @@ class TwoLevelSolution(Solution):
         count = max(np.sum(system.densities > WEAK * penalty), self._cheap_modes)
         coarse = strongest_modes(system, min(int(count), most_modes(system, MEMORY_FOR_ERRORS)))
         gram = self._system.gram_columns(coarse)
-        # The factor holds about 14 digits between the smoothest and the roughest mode in time.
-        stiffness = self._basis.time.roughness[-1] / self._basis.time.roughness[2]
-        lambdas = self._capped(self._in_use, max(1e14 / stiffness, 100))
+        lambdas = self._scales.for_errors(self.lambdas)
+        if self._scales.rounding(lambdas) > 0.5:
+            warnings.warn(
+                "Standard errors may be too small: some knots are so close that rounding stiffens "
+                "the field. Give fewer or more even knots.",
+                SmoothingWarning,
+                stacklevel=2,
+            )
         return TwoLevels(self._system, coarse, gram, lambdas).pair_covariances()
 
-    def _capped(self, lambdas: Floats, shrinkage: float) -> Floats:
-        """With λ_T no more than shrinks the gentlest curve in time by this factor."""
-        return lambdas.clip(max=[np.inf, shrinkage * self._density / self._basis.time.roughness[2]])
-
-    @cached_property
-    def _density(self) -> float:
-        """The data's weight on a smooth mode."""
-        return float(np.median(self._system.densities[self._basis.space.roughness > 0][:20]))
-
     def _choose(self, problem: Problem, given: Floats) -> tuple[Floats, Indices]:
-        lower, start, upper = self._range(problem)
+        lower, start, upper = self._scales.search_range()
         given = np.where(np.isinf(given), np.exp(upper), given)
         free = np.isnan(given)
         if not free.any() or problem.is_fitted_without_penalty():
@@ -127,31 +130,11 @@ class TwoLevelSolution(Solution):
 
             def pulls_at(log_lambdas: Floats) -> Pulls:
                 bar.update()
-                return self._slopes.at(
-                    self._capped(np.where(free, np.exp(log_lambdas), given), STRAIGHT)
-                )
+                return self._pulls(np.where(free, np.exp(log_lambdas), given))
 
             lower, upper = np.where(free, [lower, upper], np.log(given))
             best, ends = balance(pulls_at, start, lower, upper)
         return np.where(free, np.exp(best), given), ends
-
-    def _range(self, problem: Problem) -> Floats:
-        """Each log λ's least, first and greatest value.
-
-        A mode on its own is shrunk by half where λ is the data's density over its roughness. The
-        search starts on the rough side, from where it finds a weak season or a fine pattern that
-        a smooth fit would take for noise.
-        """
-        n_space = min(self._system.shape[1], len(distinct_sites(problem.points)[0]))
-        n_time = self._system.shape[0]
-        # No rougher than leaves most of the degrees of freedom to the residuals.
-        thinning = min(np.sqrt(self.n_rows / (n_space * n_time)), 1)
-        ends = []
-        for modes, count in [(self._basis.space, n_space / 4), (self._basis.time, n_time / 2)]:
-            halved = self._density / modes.roughness[modes.roughness > 0]
-            first = halved[min(int(thinning * count), len(halved) - 1)]
-            ends.append([1e-9 * first, first, 1e4 * halved[0]])
-        return np.log(ends).T
 
 
 def _products(phi: Floats) -> list[tuple[int, int, Floats]]:

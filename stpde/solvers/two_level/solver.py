@@ -13,7 +13,7 @@ MEMORY = 330e6  # bytes for the factor, and as much again for the Gram matrix th
 STEPS_BEFORE_GROWING, MOST_STEPS = 25, 3000
 # Shares of the solution's energy: the error aimed at, and the true residual that is accepted.
 EXACT, ACCEPTED = 1e-17, 1e-13
-ADVICE = "Give larger smoothing parameters, or use fewer nodes or knots."
+ADVICE = "Use fewer or more even knots, fewer nodes, or less extreme smoothing parameters."
 
 
 class Solver:

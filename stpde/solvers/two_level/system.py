@@ -12,6 +12,8 @@ from stpde.arrays import Floats, Indices
 from stpde.solvers.solution import Problem
 from stpde.solvers.two_level.banded import WIDTH
 
+LIFT = 4e-15  # of the diagonal in a factor, which rounding could otherwise make indefinite
+
 
 class TensorSystem:
     """What every λ shares. Rows are reordered, and carry the square roots of their weights."""
@@ -26,7 +28,10 @@ class TensorSystem:
         order = np.argsort(first.astype(np.intp) * len(basis.mesh.triangles) + triangle)
         triangle, psi, first, phi = triangle[order], psi[order], first[order], phi[order]
         root = np.sqrt(problem.weights[order])
-        self.y, self.covariates = root * problem.y[order], root[:, None] * problem.covariates[order]
+        self.y = root * problem.y[order]
+        # Orthonormal, or covariates that are nearly alike would stall the iteration.
+        self.covariates, triangular = np.linalg.qr(root[:, None] * problem.covariates[order])
+        self._to_beta = np.linalg.inv(triangular)
         seen = np.unique(basis.mesh.triangles[np.unique(triangle)])  # few, where sites are few
         node = np.searchsorted(seen, basis.mesh.triangles)[triangle]
         self._modes = basis.space.vectors[seen]
@@ -40,6 +45,7 @@ class TensorSystem:
         roots = basis.splines.roots(basis.quadrature, basis.identity)
         mass_root, self._root = map(sparse.csr_array, roots)
         self.mass, self._bending = (mass_root.T @ mass_root).tocsr(), self._root.T @ self._root
+        self.lift = LIFT * self._bending.trace() / self.mass.sum()  # on a constant of norm one
 
     @property
     def n_covariates(self) -> int:
@@ -48,6 +54,16 @@ class TensorSystem:
     @property
     def size(self) -> int:
         return self.n_covariates + self.shape[0] * self.shape[1]
+
+    def in_user_terms(self, coefficients: Floats) -> Floats:
+        """The rows with β for the covariates as they were given."""
+        beta, field = np.hsplit(coefficients, [self.n_covariates])
+        return np.hstack([beta @ self._to_beta.T, field])
+
+    def as_loads(self, functionals: Floats) -> Floats:
+        """The transpose of `in_user_terms`."""
+        of_beta, of_field = np.hsplit(functionals, [self.n_covariates])
+        return np.ascontiguousarray(np.hstack([of_beta @ self._to_beta, of_field]))
 
     def field(self, coefficients: Floats) -> Floats:
         """The table in each row."""
@@ -113,7 +129,7 @@ class TensorSystem:
             np.array([np.pad(part.diagonal(d), (0, d)) for d in range(WIDTH)]).T[..., None]
             for part in (self.mass, self._bending)
         )
-        bending[:, 0] *= 1 + 4e-15  # lifts it clear of rounding, which could make it indefinite
+        bending[:, 0] *= 1 + LIFT
         return lambdas[0] * mass * self.basis.space.roughness + lambdas[1] * bending
 
     @cached_property

@@ -1,0 +1,49 @@
+"""The sizes of λ that matter for a problem, and those that rounding allows.
+
+A mode on its own is shrunk by half where λ is the data's density over its roughness.
+"""
+
+import numpy as np
+
+from stpde.arrays import Floats, distinct_sites
+from stpde.solvers.solution import Problem
+from stpde.solvers.two_level.system import TensorSystem
+
+STRAIGHT = 1e6  # curves in time shrunk so much are gone, and a larger λ_T adds only rounding
+
+
+class Scales:
+    def __init__(self, problem: Problem, system: TensorSystem) -> None:
+        self._problem, self._system, basis = problem, system, problem.basis
+        self._density = float(np.median(system.densities[basis.space.roughness > 0][:20]))
+        self._straightening = self._density / basis.time.roughness[2]  # halves the gentlest curve
+
+    def search_range(self) -> Floats:
+        """Each log λ's least, first and greatest value.
+
+        The search starts on the rough side, from where it finds a weak season or a fine pattern
+        that a smooth fit would take for noise.
+        """
+        problem, (n_time, n_modes) = self._problem, self._system.shape
+        n_space = min(n_modes, len(distinct_sites(problem.points)[0]))
+        # No rougher than leaves most of the degrees of freedom to the residuals.
+        thinning = min(np.sqrt(len(problem.y) / (n_space * n_time)), 1)
+        typical = np.median(problem.weights) / problem.weights.mean()  # a few may outweigh the rest
+        ends = []
+        for modes, count in [(problem.basis.space, n_space / 4), (problem.basis.time, n_time / 2)]:
+            halved = self._density / modes.roughness[modes.roughness > 0]
+            first = typical * halved[min(int(thinning * count), len(halved) - 1)]
+            ends.append([1e-9 * first, first, 1e4 * halved[0]])
+        return np.log(ends).T
+
+    def for_solving(self, lambdas: Floats) -> Floats:
+        return lambdas.clip(max=[np.inf, STRAIGHT * self._straightening])
+
+    def for_errors(self, lambdas: Floats) -> Floats:
+        """A factor has fewer digits than the iteration, so its straight lines are less straight."""
+        most = max(0.004 / self.rounding(np.ones(2)), 100 * self._straightening)
+        return self.for_solving(lambdas).clip(max=[np.inf, most])
+
+    def rounding(self, lambdas: Floats) -> float:
+        """What rounding adds to a factor's penalty, as a share of the data's weight."""
+        return lambdas[1] * self._system.lift / self._density
