@@ -14,7 +14,7 @@ class ConvergenceError(ArithmeticError):
 
 
 class SmoothingWarning(UserWarning):
-    """The search for a smoothing parameter ended somewhere that deserves a second look."""
+    """A smoothing parameter or a standard error deserves a second look."""
 
 
 class DataWarning(UserWarning):

@@ -35,6 +35,7 @@ def run(options: Namespace) -> None:
         data, mesh = meshed(read_dataset(options), options)
         times = _map_times(options, data)
         model = fitted(estimator(data, mesh, options), data)
+        model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
     figures = describe(model) | {"dropped": data.dropped} | said
     text = "\n".join([as_text(figures), *[""] * any(said.values()), *remark_lines(said)])
     drawings = _drawings(model, times, options.profile)

@@ -109,6 +109,9 @@ def test_the_approximate_edf_and_errors(monkeypatch):
     assert 0 < abs(model.edf_ / dense.edf_ - 1) < 0.02
     errors = np.abs(model.grid(0.1).se / dense.grid(0.1).se - 1)
     assert 0 < errors.median() < 0.005 and errors.max() < 0.05
+    monkeypatch.setattr(solution, "MEMORY_FOR_ERRORS", 1e4)
+    with pytest.warns(SmoothingWarning, match="errors are approximate"):
+        by_large_route(dense, X, y).field_se(X[:1])
 
 
 @pytest.mark.filterwarnings("ignore:The best lambda_t")

@@ -41,7 +41,7 @@ class Scales:
 
     def for_errors(self, lambdas: Floats) -> Floats:
         """A factor has fewer digits than the iteration, so its straight lines are less straight."""
-        most = max(0.004 / self.rounding(np.ones(2)), 100 * self._straightening)
+        most = max(0.001 / self.rounding(np.ones(2)), 100 * self._straightening)
         return self.for_solving(lambdas).clip(max=[np.inf, most])
 
     def rounding(self, lambdas: Floats) -> float:

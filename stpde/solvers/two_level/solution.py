@@ -112,11 +112,11 @@ class TwoLevelSolution(Solution):
         gram = self._system.gram_columns(coarse)
         lambdas = self._scales.for_errors(self.lambdas)
         if self._scales.rounding(lambdas) > 0.5:
-            warnings.warn(
-                "Standard errors may be too small: some knots are so close that rounding stiffens "
-                "the field. Give fewer or more even knots.",
-                SmoothingWarning,
-                stacklevel=2,
+            _warn("may be too small: some knots are very close. Give fewer or more even knots.")
+        if np.sum(system.densities > penalty) > len(coarse):
+            _warn(
+                "are approximate, as the fit has too much detail to hold its exact covariance. A "
+                "few may be off by a tenth or more; fewer nodes or knots would make them exact."
             )
         return TwoLevels(self._system, coarse, gram, lambdas).pair_covariances()
 
@@ -135,6 +135,10 @@ class TwoLevelSolution(Solution):
             lower, upper = np.where(free, [lower, upper], np.log(given))
             best, ends = balance(pulls_at, start, lower, upper)
         return np.where(free, np.exp(best), given), ends
+
+
+def _warn(problem: str) -> None:
+    warnings.warn(f"The field's standard errors {problem}", SmoothingWarning, stacklevel=3)
 
 
 def _products(phi: Floats) -> list[tuple[int, int, Floats]]:
