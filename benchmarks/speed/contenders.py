@@ -5,6 +5,7 @@ returns its way to predict. Libraries are imported before the clock starts, and 
 contender that needs them, so that its memory is its own.
 """
 
+import gc
 import pickle
 import sys
 import time
@@ -119,6 +120,7 @@ def main(folder: Path, name: str, sizes: list[int]) -> None:
     fit, libraries = CONTENDERS[name]
     for library in libraries:
         import_module(library)
+    gc.collect()  # as R's system.time does
     start = time.perf_counter()
     predict = fit(case, *sizes)
     fitted = time.perf_counter()
