@@ -1,8 +1,9 @@
 """What a method sees, and what it must do."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
@@ -17,6 +18,8 @@ class Sample:
     domain: Domain
     has_time: bool
     has_boundary: bool = True  # False if the domain only frames the data, and is no barrier
+    # What else the study knows, such as its roads: see `Method.needs`.
+    extras: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def n_axes(self) -> int:
@@ -43,6 +46,8 @@ class Method(ABC):
     # The kinds of study that the method enters.
     in_space: ClassVar[bool] = True
     in_space_time: ClassVar[bool] = True
+    # Keys of `Sample.extras`. The method enters only the studies that offer them all.
+    needs: ClassVar[tuple[str, ...]] = ()
     # Larger samples are skipped, for a method whose time or memory would run away.
     max_rows: ClassVar[int | None] = None
 

@@ -110,7 +110,7 @@ def _methods(options: Namespace, model: PDERegression, has_time: bool) -> list[t
     apt = {
         name: method
         for name, method in known.items()
-        if (method.in_space_time if has_time else method.in_space)
+        if (method.in_space_time if has_time else method.in_space) and not method.needs
     }
     names = list(apt) if options.methods is None else options.methods.replace(" ", "").split(",")
     for name in names:

@@ -77,8 +77,12 @@ class Plan:
         """The chosen methods that enter this kind of study."""
         has_time = STUDIES[study].has_time if study in STUDIES else study == "pm10"
         kind, daily = "in_space_time" if has_time else "in_space", DAY_BY_DAY * (study == "pm10")
+        offers = set(STUDIES[study].offers if study in STUDIES else ())
         return [
-            name for name in self._methods if getattr(self._classes[name], kind) or name in daily
+            name
+            for name in self._methods
+            if (getattr(self._classes[name], kind) or name in daily)
+            and offers >= set(self._classes[name].needs)
         ]
 
     def batches(self, study: str) -> list[str]:

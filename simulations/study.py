@@ -32,6 +32,7 @@ class Study(ABC):
     description: str
     has_time: bool
     published_replicates: int
+    offers: tuple[str, ...] = ()  # the keys of its samples' `extras`
 
     @property
     @abstractmethod

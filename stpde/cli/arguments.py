@@ -1,6 +1,6 @@
 """The commands and their flags. Each command names the module whose `run` carries it out."""
 
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from argparse import REMAINDER, ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable
 from math import inf
 from pathlib import Path
@@ -63,6 +63,22 @@ def parser() -> ArgumentParser:
     _model_flags(compare)
     _reading_flags(compare)
     compare.set_defaults(weight=None)
+
+    methods = command("methods", "competitors.listing", "list the benchmark's methods")
+    add = methods.add_argument
+    add("--plugin", action="append", default=[], type=Path, metavar="FILE", help="more methods")
+
+    check = command("check", "simulations.check", "try a new method or study on small samples")
+    add = check.add_argument
+    add("file", type=Path, metavar="FILE", help="a Python file of methods or studies")
+    add("--time-limit", type=_positive, default=60, metavar="S", help="for one fit (default: 60)")
+
+    # With no prefix of its own, it takes every flag as an argument to pass on.
+    bench = commands.add_parser(
+        "bench", help="run the benchmark, with Snakemake's arguments", prefix_chars="\0"
+    )
+    bench.add_argument("arguments", nargs=REMAINDER)
+    bench.set_defaults(module="simulations.bench")
     return top
 
 

@@ -11,8 +11,9 @@ from competitors import Sample, find_methods
 from stpde import InputError
 
 METHODS = find_methods()
-ENTRIES = [(name, False) for name, method in METHODS.items() if method.in_space]
-ENTRIES += [(name, True) for name, method in METHODS.items() if method.in_space_time]
+PLAIN = {name: method for name, method in METHODS.items() if not method.needs}
+ENTRIES = [(name, False) for name, method in PLAIN.items() if method.in_space]
+ENTRIES += [(name, True) for name, method in PLAIN.items() if method.in_space_time]
 every_entry = pytest.mark.parametrize(("name", "has_time"), ENTRIES)
 PLUGIN = """
 from competitors import Method
