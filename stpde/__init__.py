@@ -8,6 +8,7 @@ from stpde.errors import ConvergenceError, DataWarning, InputError, SmoothingWar
 if TYPE_CHECKING:
     from stpde.basis.operator import Operator
     from stpde.geometry import Mesh
+    from stpde.geometry.roads import RoadDiffusion
     from stpde.models import SRPDE, STPDE, load
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "InputError",
     "Mesh",
     "Operator",
+    "RoadDiffusion",
     "SmoothingWarning",
     "load",
 ]
@@ -26,6 +28,7 @@ __all__ = [
 _HOMES = {
     "Mesh": "geometry",
     "Operator": "basis.operator",
+    "RoadDiffusion": "geometry.roads",
     "SRPDE": "models",
     "STPDE": "models",
     "load": "models",

@@ -40,7 +40,7 @@ class Mesh:
         coastline: Domain | None = None,
         has_boundary: bool = True,
     ) -> None:
-        self._nodes = _finite_points(nodes, "nodes").copy()
+        self._nodes = finite_points(nodes, "nodes").copy()
         self._triangles = _node_numbers(triangles, len(self._nodes))
         self._nodes.flags.writeable = self._triangles.flags.writeable = False
         self._coastline = None if coastline is None else Coastline(valid_domain(coastline))
@@ -74,7 +74,7 @@ class Mesh:
         `max_area` or `n_nodes` holds over the points' convex hull. Beyond it lies a coarser margin
         of 40% of their extent. Without `max_area` the mesh is also finer where points cluster.
         """
-        nodes, triangles = triangulate_around(_finite_points(points, "points"), max_area, n_nodes)
+        nodes, triangles = triangulate_around(finite_points(points, "points"), max_area, n_nodes)
         return cls(nodes, triangles, has_boundary=False)
 
     @property
@@ -153,7 +153,7 @@ class Mesh:
 
         Those further out than `within` stay where they are.
         """
-        snapped = _finite_points(points, "points").copy()
+        snapped = finite_points(points, "points").copy()
         outside = ~self.contains(snapped)
         if outside.any():
             snapped[outside] = nearest_on(segments(self.outline), snapped[outside], within)
@@ -235,7 +235,7 @@ def _points(values: ArrayLike, name: str) -> Floats:
     return points
 
 
-def _finite_points(values: ArrayLike, name: str) -> Floats:
+def finite_points(values: ArrayLike, name: str) -> Floats:
     points = _points(values, name)
     if not len(points):
         raise InputError(f"{name} is empty.")

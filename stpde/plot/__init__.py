@@ -1,7 +1,16 @@
-"""Plots of a fitted model. Each returns a Matplotlib figure, and none needs a screen."""
+"""Plots of models and their inputs. Each returns a Matplotlib figure, and none needs a screen."""
 
 from stpde.plot.curves import site_curves
 from stpde.plot.diagnostics import profile, residuals
+from stpde.plot.ellipses import road_ellipses
 from stpde.plot.maps import field_map, mesh_map, se_map
 
-__all__ = ["field_map", "mesh_map", "profile", "residuals", "se_map", "site_curves"]
+__all__ = [
+    "field_map",
+    "mesh_map",
+    "profile",
+    "residuals",
+    "road_ellipses",
+    "se_map",
+    "site_curves",
+]
