@@ -22,8 +22,8 @@ def mass_matrix(mesh: Mesh) -> sparse.csr_array:
 
 def stiffness_matrix(mesh: Mesh, diffusion: Floats | None = None) -> sparse.csr_array:
     """R1 = ∫∇ψ'K∇ψ, the weak form of −∇·K∇ with no flux across the boundary. K defaults to I."""
-    k = np.eye(2) if diffusion is None else diffusion
-    form = skfem.BilinearForm(lambda u, v, _: np.einsum("i...,ij,j...", v.grad, k, u.grad))
+    k = np.reshape(np.eye(2) if diffusion is None else diffusion, (-1, 2, 2))
+    form = skfem.BilinearForm(lambda u, v, _: np.einsum("itq,tij,jtq->tq", v.grad, k, u.grad))
     return sparse.csr_array(form.assemble(_elements(mesh)))
 
 

@@ -221,13 +221,14 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
             )
         return self.mesh
 
-    def _operator(self) -> Operator:
+    def _operator(self, mesh: Mesh) -> Operator:
         if not isinstance(self.operator, Operator | None):
             raise InputError(
                 f"operator must be an Operator or None, not {type(self.operator).__name__}. "
                 "Write Operator(diffusion=K)."
             )
-        return self.operator or Operator()
+        whole = self.mesh or mesh
+        return (self.operator or Operator()).on(whole).within(whole, mesh)
 
     def _layout(self, names: list[str] | None, y: Any, data: inputs.Observations) -> Layout:
         count = data.covariates.shape[1]
@@ -252,7 +253,7 @@ class PDERegression(RegressorMixin, BaseEstimator, ABC):
         self.beta_se_, self.beta_posterior_se_ = beta_errors
         self.edf_, self.gcv_, self.sigma2_ = estimate.edf, estimate.gcv, estimate.sigma2
         self.diffusion_ = estimate.basis.operator.diffusion
-        self.angle_, self.axis_ratio_ = Ellipse.of(self.diffusion_)
+        self.angle_, self.axis_ratio_ = Ellipse.of(self.diffusion_.reshape(-1, 2, 2).mean(axis=0))
         self.n_features_in_ = len(self._axes) + len(self.beta_)
         if names is not None:
             self.feature_names_in_ = np.array(names, dtype=object)

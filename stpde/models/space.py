@@ -63,8 +63,8 @@ class SRPDE(PDERegression):
     ) -> FieldBasis:
         inputs.require_choice(self.anisotropy, "anisotropy", (None, "cascade", "reml"))
         if self.anisotropy is None:
-            return FieldBasis(mesh, self._operator())
-        if self._operator() != Operator():
+            return FieldBasis(mesh, self._operator(mesh))
+        if self._operator(mesh) != Operator():
             raise InputError(
                 "Give a known diffusion in operator, or estimate it by anisotropy: not both."
             )

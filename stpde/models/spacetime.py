@@ -93,4 +93,4 @@ class STPDE(PDERegression):
             raise InputError(
                 f"time_quadrature must be a whole number from {fewest} to 20, not {points!r}."
             )
-        return FieldBasis(mesh, self._operator(), splines, self.penalty == "identity", points)
+        return FieldBasis(mesh, self._operator(mesh), splines, self.penalty == "identity", points)

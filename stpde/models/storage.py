@@ -40,11 +40,13 @@ def save(model: PDERegression, path: str | Path) -> None:
         "knots": getattr(model, "knots_", None),
     }
     parts |= {"identity": basis.identity, "quadrature": basis.quadrature}
+    settings = model.get_params(deep=False)
+    settings["operator"] = model.operator and model.operator.on(model.mesh or basis.mesh)
     document = {
         "format": FORMAT,
         "version": VERSION,
         "class": next(name for name, kind in CLASSES.items() if isinstance(model, kind)),
-        "settings": _pack(model.get_params(deep=False), "settings", arrays),
+        "settings": _pack(settings, "settings", arrays),
         "basis": _pack(parts, "basis", arrays),
         "fit": {name: getattr(estimate, name) for name in FITTED_SCALARS},
         "feature_names": list(getattr(model, "feature_names_in_", [])) or None,

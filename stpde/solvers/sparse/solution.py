@@ -70,7 +70,7 @@ class SparseSolution(Solution):
         and by Weyl's law the kth has μ near 4πk / area.
         """
         mesh, weight = self._basis.mesh, problem.weights.sum()
-        strength = np.linalg.det(problem.basis.operator.diffusion)
+        strength = np.median(np.linalg.det(problem.basis.operator.diffusion))
         area, width = mesh.areas.sum(), np.hypot(*np.ptp(mesh.nodes, axis=0))
         high = np.log(weight / area * (width / np.pi) ** 4 / strength)
         if problem.is_fitted_without_penalty():
