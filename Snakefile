@@ -1,29 +1,32 @@
 # The benchmark: simulate the published studies, fit every method, and judge the claims.
 import sys
-from pathlib import Path
 
-from simulations.plan import load_plan
+from simulations.bundle import WORKFLOW
+from simulations.run.folder import take_charge
+from simulations.run.plan import load_plan, one_of
 
-WORKFLOW = Path(workflow.basedir) / "workflow"
-JOB = [sys.executable, "-m", "simulations.jobs"]
+JOB = [sys.executable, "-P", "-m", "simulations.run.jobs"]
 
 
 configfile: WORKFLOW / "config.yaml"
 
 
-plan = load_plan(config, WORKFLOW / "config.schema.yaml")
+plan = load_plan(config)
 
 
 rule all:
     input:
-        plan.targets,
+        plan.tables,
+        plan.exhibits,
+        "results/report.html",
 
 
 include: "workflow/rules/simulate.smk"
+include: "workflow/rules/applications.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/summarise.smk"
-include: "workflow/rules/applications.smk"
 
 
 onstart:
+    take_charge()
     print(plan.notes, end="", file=sys.stderr)

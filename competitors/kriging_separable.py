@@ -60,7 +60,7 @@ class SeparableKriging(Method):
 
     def krige(self, sample: Sample, model: Separable) -> None:
         """Fit with a given covariance."""
-        self.model = model
+        self.model, self._points = model, sample.points
         self._sites, site = distinct_sites(sample.X)
         self._times, time = np.unique(sample.X[:, 2], return_inverse=True)
         covariance = model.in_space(cdist(self._sites, self._sites))[site][:, site]
@@ -74,6 +74,11 @@ class SeparableKriging(Method):
         by_time = self.model.in_space(cdist(sites, self._sites)) @ self._weights
         field = np.einsum("pt,pt->p", by_time[site], self.model.in_time(X[:, 2:3] - self._times))
         return self._kriging.trend(X[:, 3:]) + field
+
+    def predict_se(self, X: Floats) -> Floats:
+        cross = self.model.in_space(cdist(X[:, :2], self._points[:, :2]))
+        cross *= self.model.in_time(X[:, 2:3] - self._points[:, 2])
+        return self._kriging.se(self.model.sill, cross, X[:, 3:])
 
     def estimates(self) -> dict[str, float]:
         return effect_estimates(self._kriging.drift[1:], self._kriging.drift_se[1:])

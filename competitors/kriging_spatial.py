@@ -52,6 +52,11 @@ class Kriging(Method):
             )
         return self._kriging.trend(X[:, 2:]) + self.model.sill * field
 
+    def predict_se(self, X: Floats) -> Floats:
+        model = self.model
+        cross = model.sill * model.correlation(cdist(model.whiten(X[:, :2]), self._sites))
+        return self._kriging.se(model.sill, cross, X[:, 2:])
+
     def estimates(self) -> dict[str, float]:
         return effect_estimates(self._kriging.drift[1:], self._kriging.drift_se[1:])
 

@@ -1,8 +1,9 @@
 """What a method sees, and what it must do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar
 
 from stpde.arrays import Floats
@@ -51,6 +52,9 @@ class Method(ABC):
     # Larger samples are skipped, for a method whose time or memory would run away.
     max_rows: ClassVar[int | None] = None
 
+    opt_in: ClassVar[bool] = False  # True to run only when named
+    time_limit: ClassVar[float | None] = None  # seconds for a fit, in place of the config's
+
     @abstractmethod
     def fit(self, sample: Sample) -> None:
         """Learn from the sample, forgetting any earlier one."""
@@ -59,6 +63,10 @@ class Method(ABC):
     def predict(self, X: Floats) -> Floats:
         """The noise-free response at each row, whose columns are those of `sample.X`."""
 
+    def predict_se(self, X: Floats) -> Floats | None:
+        """The standard errors of `predict`, noise left out, if the method has any."""
+        return None
+
     def decline(self, sample: Sample) -> str | None:
         """A reason not to fit this sample, if there is one. It is recorded as `skipped`."""
         return None
@@ -66,6 +74,21 @@ class Method(ABC):
     def estimates(self) -> dict[str, float]:
         """Numbers from the last fit to record. `beta`, `beta_se` and `angle` are scored."""
         return {}
+
+    @classmethod
+    def files(cls) -> list[Path]:
+        """Files other than Python modules that it reads. An edit to one reruns the method."""
+        return []
+
+    @classmethod
+    def software(cls) -> str:
+        """The versions of any programs that it runs. They are recorded, and a change reruns it."""
+        return ""
+
+    @classmethod
+    def enters(cls, has_time: bool, offers: Iterable[str] = ()) -> bool:
+        """Whether it takes part in a study of this kind."""
+        return (cls.in_space_time if has_time else cls.in_space) and set(cls.needs) <= set(offers)
 
 
 def effect_estimates(beta: Floats, beta_se: Floats) -> dict[str, float]:

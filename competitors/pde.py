@@ -35,6 +35,9 @@ class SpaceTimePDE(Method):
     def predict(self, X: Floats) -> Floats:
         return self.model.predict(X)
 
+    def predict_se(self, X: Floats) -> Floats:
+        return self.model.predict(X, return_std=True)[1]
+
     def estimates(self) -> dict[str, float]:
         model = self.model
         smoothing = {"edf": model.edf_, "lambda_s": model.lambda_s_, "lambda_t": model.lambda_t_}
@@ -46,6 +49,14 @@ class IdentityPDE(SpaceTimePDE):
 
     name = "stpde_identity"
     penalty = "identity"
+
+
+class SpaceTimeReml(SpaceTimePDE):
+    """ST-PDE by REML, as the command fits it. A station's offset tempts GCV to interpolate."""
+
+    name = "stpde_reml"
+    criterion = "reml"
+    needs = ("daily",)
 
 
 class SpacePDE(Method):
@@ -64,6 +75,9 @@ class SpacePDE(Method):
 
     def predict(self, X: Floats) -> Floats:
         return self.model.predict(X)
+
+    def predict_se(self, X: Floats) -> Floats:
+        return self.model.predict(X, return_std=True)[1]
 
     def estimates(self) -> dict[str, float]:
         model = self.model

@@ -41,8 +41,12 @@ class TensorGam(Method):
     def predict(self, X: Floats) -> Floats:
         # The same as gam.predict, which would build the whole tensor for every row.
         field, beta = np.split(self.gam.coef_, [self._n_splines])
-        unchanged: list[Floats] = [np.eye(margin.n_splines) for margin in self._margins]
-        return self._level + self._design(X, unchanged).times(np.r_[beta, field])
+        return self._level + self._splines_at(X).times(np.r_[beta, field])
+
+    def predict_se(self, X: Floats) -> Floats:
+        design = self._splines_at(X)
+        rows = np.roll(design.dense(np.arange(design.shape[1])), -design.n_covariates, axis=1)
+        return np.sqrt(((rows @ self.gam.statistics_["cov"]) * rows).sum(axis=1).clip(min=0))
 
     def estimates(self) -> dict[str, float]:
         statistics, linear = self.gam.statistics_, slice(self._n_splines, None)
@@ -74,6 +78,9 @@ class TensorGam(Method):
         grids = np.meshgrid(*[margin.roughness for margin in modes], indexing="ij")
         terms = np.array([np.pad(grid.ravel(), (design.n_covariates, 0)) for grid in grids])
         return penalised_fit(design, terms, y).fit.lambdas.clip(*LAMBDA_RANGE)
+
+    def _splines_at(self, X: Floats) -> Design:
+        return self._design(X, [np.eye(margin.n_splines) for margin in self._margins])
 
     def _design(self, X: Floats, transforms: list[Floats]) -> Design:
         def along(axis: int, rows: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from simulations.tables import angle_accuracy, beta_accuracy, paired_rmse
+from simulations.tables import angle_accuracy, beta_accuracy, paired_rmse, ratios
 
 LEVEL = 0.05
 HOLDS, FAILS, INCONCLUSIVE, NOT_TESTED = "holds", "does not hold", "inconclusive", "not tested"
@@ -46,8 +46,8 @@ class Beats:
         verdict = INCONCLUSIVE if p_value >= LEVEL else HOLDS if lower else FAILS
         return Judgement(
             verdict,
-            f"median RMSE ratio {np.median(a / b):.3f}; lower in {(a < b).sum()} of {len(a)} "
-            f"replicates; Holm p = {p_value:.2g}",
+            f"median RMSE ratio {np.median(ratios(a, b)):.3f}; lower in {(a < b).sum()} of "
+            f"{len(a)} replicates; Holm p = {p_value:.2g}",
         )
 
 
@@ -65,7 +65,7 @@ class Matches:
         a, b = paired_rmse(scores, self.first, self.second)
         if len(a) < 2:
             return Judgement(NOT_TESTED, "fewer than 2 replicates have both methods")
-        logs = np.log(a / b)
+        logs = np.log(ratios(a, b))
         half_width = scipy.stats.t.ppf(1 - LEVEL, len(logs) - 1) * scipy.stats.sem(logs)
         low, ratio, high = np.exp(logs.mean() + half_width * np.array([-1, 0, 1]))
         within, beyond = low > 1 / 1.05 and high < 1.05, high < 1 / 1.05 or low > 1.05

@@ -1,91 +1,89 @@
-"""Running a method on replicates, and scoring it against the truth that it never sees."""
+"""Scoring a method against the truth that it never sees."""
 
-import time
-import traceback
-import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import cache
-from numbers import Real
-from typing import Any
+import sys
+import zlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy.special import ndtr, ndtri
 
-from competitors import Method, Sample
 from simulations.study import Replicate
-from stpde.arrays import Floats
+from simulations.trial import Outcome, Runner, Task
+from stpde.arrays import Floats, Indices
 
 COLUMNS = [
-    *["study", "method", "replicate", "status", "reason"],
-    *["rmse", "seconds", "fit_seconds", "warnings"],
+    *["study", "method", "replicate", "status", "reason", "rmse"],
+    *["coverage", "interval_score", "crps", "seconds", "fit_seconds", "cold", "peak_mib"],
+    "warnings",
 ]
+ALPHA = 0.05
+N_INTERVALS = 500  # standard errors cost far more than predictions, so they are scored on a sample
+
+Row = dict[str, Any]
+
+
+class Batch(NamedTuple):
+    """Replicates that share the points at which they are scored."""
+
+    study: str
+    grid: Floats  # any covariates that it lacks are zero
+    replicates: Iterable[Replicate]
+    held_out: bool = False  # if the truth is noisy data, which the field's intervals need not cover
 
 
 def score_batch(
-    study: str,
-    grid: Floats,
-    method_class: type[Method],
-    replicates: Iterable[Replicate],
-    quiet: bool = False,
-) -> tuple[pd.DataFrame, Floats]:
+    batch: Batch, method: str, run: Runner, quiet: bool = False
+) -> tuple[list[Row], Floats]:
     """A row for each replicate, and the first one's estimate on the grid (NaN if it has none).
 
-    Covariates that the grid lacks are zero. Unless `quiet`, a failure prints its traceback.
+    Unless `quiet`, a failure prints its traceback.
     """
-    method = cache(method_class)
-    rows: list[dict[str, Any]] = []
-    first_field = np.full(len(grid), np.nan)
-    for replicate in replicates:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                outcome, field = _score(method, replicate, grid)
-            except (Exception, SystemExit) as error:
-                if not quiet:
-                    traceback.print_exc()
-                method.cache_clear()  # it may be left in any state
-                reason = f"{type(error).__name__}: {error}"
-                outcome, field = {"status": "failed", "reason": reason}, None
-        if not rows and field is not None:
-            first_field = field
-        said = "; ".join(dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught))
-        truths = {f"true_{name}": value for name, value in replicate.parameters.items()}
-        labels = {"study": study, "method": method_class.name, "replicate": replicate.number}
-        rows.append(outcome | truths | labels | {"warnings": said})
-    table = pd.DataFrame(rows)
-    return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns]))), first_field
+    rows: list[Row] = []
+    first_field = np.full(len(batch.grid), np.nan)
+    chosen = np.random.default_rng(0).permutation(len(batch.grid))[:N_INTERVALS]
+    for replicate in batch.replicates:
+        outcome = run(task_of(batch, replicate, None if batch.held_out else chosen))
+        if outcome.status == "failed" and not quiet:
+            print(f"Replicate {replicate.number}: {outcome.reason}", file=sys.stderr)
+            print(outcome.traceback, file=sys.stderr)
+        if not rows and outcome.prediction is not None:
+            first_field = outcome.prediction
+        row = {"study": batch.study, "method": method, "replicate": replicate.number}
+        rows.append(row | _scores(outcome, replicate, chosen))
+    return rows, first_field
 
 
-def too_large(method: Method, sample: Sample) -> str | None:
-    if method.max_rows is not None and len(sample.y) > method.max_rows:
-        return f"takes at most {method.max_rows:,} rows, not {len(sample.y):,}"
-    return None
+def task_of(batch: Batch, replicate: Replicate, with_se: Indices | None) -> Task:
+    sample = replicate.sample
+    rows = np.pad(batch.grid, [(0, 0), (0, sample.X.shape[1] - batch.grid.shape[1])])
+    seed = zlib.crc32(f"{batch.study} {replicate.number}".encode())
+    return Task(sample, rows, None if with_se is None else rows[with_se], seed)
 
 
-def _score(
-    get_method: Callable[[], Method], replicate: Replicate, grid: Floats
-) -> tuple[dict[str, Any], Floats | None]:
-    method = get_method()
-    # Copies, so that a method which alters its inputs cannot alter the next replicate.
-    sample = replace(replicate.sample, X=replicate.sample.X.copy(), y=replicate.sample.y.copy())
-    if reason := too_large(method, sample) or method.decline(sample):
-        return {"status": "skipped", "reason": str(reason)}, None
-    rows = np.pad(grid, [(0, 0), (0, sample.X.shape[1] - grid.shape[1])])
+def interval_scores(errors: Floats, se: Floats) -> dict[str, float]:
+    """Means for normal forecasts and their 95% intervals: see Gneiting and Raftery (2007)."""
+    half_width = ndtri(1 - ALPHA / 2) * se
+    beyond = np.abs(errors) - half_width
+    with np.errstate(all="ignore"):
+        z = np.nan_to_num(errors / se).clip(-40, 40)  # a standard error may be zero
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return {
+        "coverage": float(np.mean(beyond <= 0)),
+        "interval_score": float(np.mean(2 * half_width + 2 / ALPHA * beyond.clip(min=0))),
+        "crps": float(np.mean(errors * (2 * ndtr(z) - 1) + se * (2 * density - np.pi**-0.5))),
+    }
 
-    start = time.perf_counter()
-    method.fit(sample)
-    fitted = time.perf_counter()
-    predicted = method.predict(rows)
-    times = {"seconds": time.perf_counter() - start, "fit_seconds": fitted - start}
 
-    field: Floats = np.ma.filled(np.ma.array(predicted, dtype=float, copy=True), np.nan)
-    if field.shape != (len(grid),):
-        raise ValueError(f"predict gave shape {field.shape} for {len(grid)} rows")
-    if not np.isfinite(field).all():
-        raise ValueError(f"predict gave NaN or infinity at {np.sum(~np.isfinite(field))} points")
-    estimates = method.estimates()
-    if not all(isinstance(value, Real) for value in estimates.values()):
-        raise TypeError(f"estimates() must give real numbers, not {estimates}")
-    rmse = np.sqrt(np.mean((field - replicate.truth) ** 2))
-    return estimates | times | {"status": "ok", "reason": "", "rmse": rmse}, field
+def _scores(outcome: Outcome, replicate: Replicate, with_se: Indices) -> Row:
+    row: Row = {"status": outcome.status, "reason": outcome.reason}
+    row["warnings"] = "; ".join([*outcome.warnings, *(f"altered {it}" for it in outcome.altered)])
+    if outcome.prediction is not None:
+        errors = outcome.prediction - replicate.truth
+        row |= outcome.costs | {"rmse": float(np.sqrt(np.mean(errors**2)))}
+        if outcome.se is not None:
+            row |= interval_scores(errors[with_se], outcome.se)
+    # An estimate cannot pass for a score or a truth.
+    for name, value in outcome.estimates.items():
+        row[f"own_{name}" if name in COLUMNS or name.startswith("true_") else name] = value
+    return row | {f"true_{name}": float(value) for name, value in replicate.parameters.items()}

@@ -2,15 +2,22 @@
 
 import zlib
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
 
 from competitors import Sample
-from simulations.claims import Claim
+from competitors.registry import named_subclasses
+from stpde import InputError
 from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
+
+if TYPE_CHECKING:
+    from simulations.claims import Claim
 
 GRID_STEP = 0.05
 BETA = 1.0  # the effect of the covariate, in every study that has one
@@ -22,16 +29,19 @@ class Replicate(NamedTuple):
     number: int
     sample: Sample
     truth: Floats  # the field on the study's grid
-    parameters: dict[str, float]  # true values of what a method may estimate, such as beta
+    parameters: Mapping[str, float] = {}  # true values of what a method may estimate, such as beta
 
 
 class Study(ABC):
-    """A way to draw replicates, and what the literature says about the race on them."""
+    """A way to draw replicates, and what the literature says about the race on them.
+
+    A subclass with a `name` is found and run, and so is each object in a module's list `STUDIES`.
+    """
 
     name: str
     description: str
-    has_time: bool
-    published_replicates: int
+    has_time = False
+    published_replicates = 50
     offers: tuple[str, ...] = ()  # the keys of its samples' `extras`
 
     @property
@@ -39,24 +49,75 @@ class Study(ABC):
     def domain(self) -> Domain:
         """The region."""
 
-    @property
     @abstractmethod
+    def draw(self, number: int) -> Replicate:
+        """The replicate of this number, which is always the same."""
+
+    @cached_property
     def grid(self) -> Floats:
-        """The points x, y, (t) at which estimates are scored."""
+        """The points x, y, (t) at which estimates are scored. With time, define it yourself."""
+        return space_grid(self.domain, np.sqrt(self.domain.area / 5000))
 
     @property
-    @abstractmethod
-    def claims(self) -> list[Claim]:
+    def claims(self) -> Sequence["Claim"]:
         """The published claims."""
+        return []
 
     @property
     def has_angle(self) -> bool:
         """Whether replicates have a true `angle` of anisotropy."""
         return False
 
-    @abstractmethod
-    def draw(self, number: int) -> Replicate:
-        """The replicate of this number, which is always the same."""
+    @property
+    def title(self) -> str:
+        """For a figure, whose text takes $ for mathematics."""
+        return f"{self.name}: {self.description}".replace("$", r"\$")
+
+    def checked_draw(self, number: int) -> Replicate:
+        """`draw`, with an error that explains any replicate on which no method could be scored."""
+        replicate = self.draw(number)
+        if fault := self._fault(replicate, number):
+            raise InputError(f"Replicate {number} of the study {self.name}: {fault}.")
+        return replicate
+
+    def _fault(self, replicate: Replicate, number: int) -> str | None:
+        if not isinstance(replicate, Replicate) or replicate.number != number:
+            return f"draw({number}) must give Replicate({number}, sample, truth)"
+        sample, grid = replicate.sample, self.grid
+        arrays = {
+            "sample.X": sample.X,
+            "sample.y": sample.y,
+            "truth": replicate.truth,
+            "grid": grid,
+        }
+        for name, values in arrays.items():
+            if not isinstance(values, np.ndarray) or not np.isfinite(values).all():
+                return f"{name} must be a NumPy array of finite numbers"
+        if sample.has_time != self.has_time:
+            return "the sample and the study differ in has_time"
+        if sample.X.ndim != 2 or sample.y.shape != (len(sample.X),):
+            return f"sample.X has shape {sample.X.shape}, and sample.y {sample.y.shape}"
+        if grid.ndim != 2 or not sample.n_axes <= grid.shape[1] <= sample.X.shape[1]:
+            return f"grid and sample.X need the columns x, y{', t' * self.has_time}"
+        if replicate.truth.shape != (len(grid),):
+            return f"truth has shape {replicate.truth.shape} for {len(grid)} points of the grid"
+        if missing := set(self.offers) - set(sample.extras):
+            return f"sample.extras lacks {', '.join(sorted(missing))}"
+        return None
+
+
+def studies_in(module: ModuleType) -> list[Study]:
+    listed = vars(module).get("STUDIES")
+    studies = [it for it in listed if isinstance(it, Study)] if isinstance(listed, list) else []
+    for kind in named_subclasses(module, Study):
+        try:
+            studies += [] if kind in map(type, studies) else [kind()]
+        except TypeError as error:
+            raise InputError(f"The study {kind.__name__} in {module.__file__}: {error}") from None
+    for study in studies:
+        if not hasattr(study, "description"):
+            raise InputError(f"The study {study.name} in {module.__file__} needs a description.")
+    return studies
 
 
 def generator(study: str, stream: int | str) -> np.random.Generator:
@@ -65,12 +126,12 @@ def generator(study: str, stream: int | str) -> np.random.Generator:
     return np.random.default_rng([zlib.crc32(study.encode()), *key])
 
 
-def space_grid(domain: Domain) -> Floats:
-    """The multiples of the grid step that lie strictly inside the domain."""
-    low, high = np.reshape(domain.bounds, (2, 2)) / GRID_STEP
+def space_grid(domain: Domain, step: float = GRID_STEP) -> Floats:
+    """The multiples of the step that lie strictly inside the domain."""
+    low, high = np.reshape(domain.bounds, (2, 2)) / step
     steps = np.mgrid[int(low[0]) : int(high[0]) + 1, int(low[1]) : int(high[1]) + 1]
-    points = GRID_STEP * steps.reshape(2, -1).T
-    return points[shapely.contains_xy(domain.buffer(-1e-9), points)]
+    points = step * steps.reshape(2, -1).T
+    return points[shapely.contains_xy(domain.buffer(-2e-8 * step), points)]
 
 
 def at_times(sites: Floats, times: Floats) -> Floats:

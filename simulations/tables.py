@@ -1,27 +1,48 @@
 """From one row per fit to summaries, paired tests and the accuracy of β̂."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from simulations.scoring import ALPHA, COLUMNS, Row
 from stpde.arrays import Floats
 from stpde.geometry.ellipse import angle_between
 
-WILCOXON_COLUMNS = ["study", "method_a", "method_b", "n", "median_ratio", "p_value", "p_holm"]
-BETA_COLUMNS = ["study", "method", "n", "mean_beta", "bias", "rmse", "mean_se", "coverage"]
+WILCOXON_COLUMNS = [
+    *["study", "method_a", "method_b", "n"],
+    *["median_ratio", "ratio_low", "ratio_high", "p_value", "p_holm"],
+]
+BETA_COLUMNS = [
+    *["study", "method", "n", "mean_beta", "bias", "bias_mcse", "rmse", "mean_se"],
+    *["coverage", "coverage_mcse"],
+]
+
+
+def scores_table(rows: Iterable[Row]) -> pd.DataFrame:
+    table = pd.DataFrame(list(rows))
+    return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns])))
 
 
 def summary(scores: pd.DataFrame) -> pd.DataFrame:
-    """A row for each study and method. `mcse` is the Monte Carlo standard error of the mean."""
-    ok = scores["status"] == "ok"
+    """A row for each study and method. An `mcse` is the Monte Carlo standard error of a mean."""
+    scores = scores.reindex(columns=COLUMNS)
+    ok, cold = scores["status"] == "ok", scores["cold"].eq(True)
     marked = scores.assign(
         ok=ok,
         failed=scores["status"] == "failed",
         skipped=scores["status"] == "skipped",
         seconds=scores["seconds"].where(ok),
+        cold=scores["seconds"].where(ok & cold),
+        batched=scores["seconds"].where(ok & ~cold),
     )
+    of_intervals = {
+        name + suffix: (name, statistic)
+        for name in ["coverage", "interval_score", "crps"]
+        for suffix, statistic in [("", "mean"), ("_mcse", "sem")]
+    }
     return marked.groupby(["study", "method"], sort=False, as_index=False).agg(
         n_ok=("ok", "sum"),
         n_failed=("failed", "sum"),
@@ -30,16 +51,35 @@ def summary(scores: pd.DataFrame) -> pd.DataFrame:
         mean_rmse=("rmse", "mean"),
         mcse=("rmse", "sem"),
         median_seconds=("seconds", "median"),
+        cold_seconds=("cold", "median"),
+        batched_seconds=("batched", "median"),
+        peak_mib=("peak_mib", "max"),
+        **of_intervals,
+    )
+
+
+def failures(scores: pd.DataFrame) -> pd.DataFrame:
+    """How often each reason kept a method from a score, and the first such replicate."""
+    lost = scores[scores["status"] != "ok"]
+    return lost.groupby(["study", "method", "status", "reason"], sort=False, as_index=False).agg(
+        n=("replicate", "size"), first_replicate=("replicate", "min")
     )
 
 
 def paired_rmse(scores: pd.DataFrame, first: str, second: str) -> tuple[Floats, Floats]:
     """Two methods' RMSEs in one study, on the replicates where both succeeded."""
-    wide = scores[scores["status"] == "ok"].pivot(
+    return _pairs(_by_method(scores), first, second)
+
+
+def _by_method(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores[scores["status"] == "ok"].pivot(
         index="replicate", columns="method", values="rmse"
     )
-    both = wide.reindex(columns=[first, second]).dropna()
-    return both[first].to_numpy(), both[second].to_numpy()
+
+
+def _pairs(by_method: pd.DataFrame, first: str, second: str) -> tuple[Floats, Floats]:
+    a, b = by_method.reindex(columns=[first, second]).dropna().to_numpy().T
+    return a, b
 
 
 def wilcoxon(scores: pd.DataFrame) -> pd.DataFrame:
@@ -49,14 +89,36 @@ def wilcoxon(scores: pd.DataFrame) -> pd.DataFrame:
     """
     rows = []
     for study, of_study in scores.groupby("study", sort=False):
+        by_method = _by_method(of_study)
         for first, second in combinations(of_study["method"].unique(), 2):
-            a, b = paired_rmse(of_study, first, second)
+            a, b = _pairs(by_method, first, second)
             if len(a):
-                p_value = scipy.stats.wilcoxon(a, b).pvalue if (a != b).any() else 1.0
-                rows.append([study, first, second, len(a), np.median(a / b), p_value, np.nan])
+                ratio = median_with_interval(ratios(a, b))
+                rows.append([study, first, second, len(a), *ratio, signed_rank_p(a - b), np.nan])
     table = pd.DataFrame(rows, columns=WILCOXON_COLUMNS)
     table["p_holm"] = table.groupby("study")["p_value"].transform(holm)
     return table
+
+
+def ratios(a: Floats, b: Floats) -> Floats:
+    """a / b, where two perfect scores are equal."""
+    with np.errstate(all="ignore"):
+        return np.where(a == b, 1, a / b)
+
+
+def signed_rank_p(differences: Floats) -> float:
+    """Zeros are dropped, and ties share their ranks. See docs/benchmark.md for when it is exact."""
+    return float(scipy.stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+
+
+def median_with_interval(values: Floats) -> tuple[float, float, float]:
+    """The median, and two order statistics that hold the true one at least 95% of the time.
+
+    That assumes nothing of the distribution. Fewer than six values give no such interval.
+    """
+    outside = int(scipy.stats.binom.ppf(ALPHA / 2, len(values), 0.5)) - 1
+    low, high = np.sort(values)[[outside, -1 - outside]] if outside >= 0 else (np.nan, np.nan)
+    return float(np.median(values)), low, high
 
 
 def holm(p_values: Floats | pd.Series) -> Floats:
@@ -71,6 +133,7 @@ def holm(p_values: Floats | pd.Series) -> Floats:
 def beta_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
     """The error of β̂, and how often its 95% interval holds the truth."""
     needed = scores.reindex(columns=["study", "method", "beta", "beta_se", "true_beta"])
+    needed = needed.replace([np.inf, -np.inf], np.nan)
     rows = []
     for key, fits in needed.dropna(subset=["beta", "true_beta"]).groupby(
         ["study", "method"], sort=False
@@ -78,9 +141,8 @@ def beta_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
         error, se = fits["beta"] - fits["true_beta"], fits["beta_se"]
         covered = (error.abs() <= scipy.stats.norm.ppf(0.975) * se)[se.notna()]
         rmse = np.sqrt((error**2).mean())
-        rows.append(
-            [*key, len(fits), fits["beta"].mean(), error.mean(), rmse, se.mean(), covered.mean()]
-        )
+        of_error = [fits["beta"].mean(), error.mean(), error.sem(), rmse]
+        rows.append([*key, len(fits), *of_error, se.mean(), covered.mean(), covered.sem()])
     return pd.DataFrame(rows, columns=BETA_COLUMNS)
 
 

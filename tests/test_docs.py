@@ -2,13 +2,13 @@
 
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pytest
-from problems import ELL, in_space_time
 
-from competitors import Sample, find_methods
 from stpde.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -39,9 +39,15 @@ def test_examples(page, clone):
     exec(examples(page), {})
 
 
-def test_the_example_method_is_a_plugin(tmp_path):
-    (tmp_path / "nearest.py").write_text(examples("docs/benchmark.md"))
-    method = find_methods([tmp_path / "nearest.py"])["nearest"]()
-    X, y = in_space_time(n_covariates=1)
-    method.fit(Sample(X, y, ELL, has_time=True))
-    assert np.array_equal(method.predict(X), y)
+def test_adding_a_method_and_a_study(tmp_path):
+    text = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    for name, source in re.findall(r"```(?:python|r)\n# (\S+)\n(.*?)```", text, re.DOTALL):
+        (tmp_path / name).write_text(source)
+    for line in examples("docs/extending.md", "sh").splitlines():
+        command = [sys.executable, "-m", *line.split()]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        assert done.returncode == 0, done.stdout + done.stderr
+    summary = pd.read_csv(tmp_path / "results/summary.csv")
+    assert summary.n_ok.tolist() == [8, 8, 8 if shutil.which("Rscript") else 0]
+    assert summary.median_rmse.max() < 0.2  # the noise
+    assert pd.read_csv(tmp_path / "results/claims.csv").verdict.item() == "holds"

@@ -15,6 +15,13 @@ properties:
     items: {type: string}
     minItems: 1
     uniqueItems: true
+  also:
+    type: array
+    items: {type: string}
+  time_limit:
+    type: number
+    exclusiveMinimum: 0
+    maximum: 1000000
   replicates:
     type: [integer, "null"]
     minimum: 1

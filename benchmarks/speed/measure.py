@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.against_r import PEERS, has_r, write_for_r
 from benchmarks.speed.contenders import CONTENDERS
+from benchmarks.speed.in_r import PEERS, has_r, write_for_r
 from benchmarks.speed.problems import Case
 
 IN_R = {"mgcv_soap": "soap", "mgcv_gam": "gam", "mgcv_bam": "bam", "gstat": "krig"}
@@ -29,7 +29,7 @@ def measure(case: Case, folder: Path, entry: str, threads: int, limit: float) ->
         if not has_r():
             return {"status": "R is not installed"}
         if not (folder / "data.csv").exists():
-            write_for_r(folder, case.X, [case.y], case.points, case.domain)
+            write_for_r(folder, case.X, case.y, case.points, case.domain)
     status, peak = _run(_command(folder, name, sizes), threads, limit)
     if status != "ok":
         return {"status": status, "mib": peak}

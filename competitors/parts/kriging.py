@@ -13,7 +13,20 @@ class DualKriging(NamedTuple):
 
     weights: Floats
     drift: Floats
-    drift_se: Floats
+    drift_covariance: Floats
+    root: Floats  # U in its upper triangle, with U'U the covariance of the data
+    weighted_design: Floats
+
+    @property
+    def drift_se(self) -> Floats:
+        return np.sqrt(self.drift_covariance.diagonal())
+
+    def se(self, sill: float, cross: Floats, covariates: Floats) -> Floats:
+        """The kriging standard error of the field, from its covariances with the data, in rows."""
+        explained = linalg.solve_triangular(self.root, cross.T, trans="T", check_finite=False)
+        unmet = np.column_stack([np.ones(len(cross)), covariates]) - cross @ self.weighted_design
+        of_drift = ((unmet @ self.drift_covariance) * unmet).sum(axis=1)
+        return np.sqrt((sill - (explained**2).sum(axis=0) + of_drift).clip(min=0))
 
     def trend(self, covariates: Floats) -> Floats:
         return self.drift[0] + covariates @ self.drift[1:]
@@ -28,4 +41,4 @@ def solve_kriging(signal: Floats, nugget: float, covariates: Floats, y: Floats) 
     drift_covariance = np.linalg.inv(design.T @ weighted)
     drift = drift_covariance @ weighted.T @ y
     weights = linalg.cho_solve(factor, y - design @ drift, check_finite=False)
-    return DualKriging(weights, drift, np.sqrt(drift_covariance.diagonal()))
+    return DualKriging(weights, drift, drift_covariance, factor[0], weighted)

@@ -43,8 +43,8 @@ class TensorSmooth(Method):
         if self._layout != layout:
             self._space = self.space_modes(sample.domain, sites, sample.has_time)
             self._layout = layout
-            # Every replicate asks for the same sites, and then for the same grid.
-            self._values = lru_cache(maxsize=2)(partial(_at_packed_points, self._space))
+            # Every replicate asks for the same sites, and then for the same two grids.
+            self._values = lru_cache(maxsize=3)(partial(_at_packed_points, self._space))
         self._time = mirror = None
         if sample.has_time:
             knots = time_knots(sample.X[:, 2])
@@ -61,11 +61,16 @@ class TensorSmooth(Method):
     def predict(self, X: Floats) -> Floats:
         return self._design(X).times(self._fit.coefficients)
 
+    def predict_se(self, X: Floats) -> Floats:
+        """The posterior ones, as mgcv reports."""
+        design = self._design(X)
+        rows = design.dense(np.arange(design.shape[1])).T
+        return np.sqrt(self._fit.sigma2 * (rows * self._fit.factor.solve(rows)).sum(axis=0).clip(0))
+
     def estimates(self) -> dict[str, float]:
         fit, count = self._fit, self._n_covariates
         if not count:
             return {"edf": fit.edf}
-        # The posterior standard error, which is what mgcv reports.
         variances = fit.sigma2 * fit.factor.solve(np.eye(len(fit.coefficients), count)).diagonal()
         return {"edf": fit.edf} | effect_estimates(fit.coefficients[:count], np.sqrt(variances))
 

@@ -1,4 +1,40 @@
-"""The papers' analyses of real data."""
+"""Analyses of real data.
 
-# The planar methods that also enter pm10, fitted to each day alone.
-DAY_BY_DAY = ("krig_exponential", "krig_spherical")
+Each is a module of the same name with `analyse(*files, folder)`. One with a contest also has
+`contest(*files)`, which gives the batch on which the methods are raced.
+"""
+
+from typing import NamedTuple
+
+
+class Application(NamedTuple):
+    description: str
+    files: tuple[str, ...]  # in examples/; or if not `shipped`, in the folder that the config names
+    outputs: tuple[str, ...]
+    shipped: bool = True
+    has_contest: bool = True
+    has_time: bool = False
+    offers: tuple[str, ...] = ()
+
+
+APPLICATIONS = {
+    "swiss": Application(
+        "Swiss rainfall: 100 stations to fit and 367 to predict, in tenths of a millimetre",
+        ("swiss_rainfall.csv",),
+        ("claims.csv", "anisotropy.csv", "map.png"),
+    ),
+    "pm10": Application(
+        "daily PM10 in Germany, at a quarter of the stations from the others, in µg/m³",
+        ("pm10.csv",),
+        ("map.png",),
+        has_time=True,
+        offers=("daily",),
+    ),
+    "venice": Application(
+        "waste per resident in the province of Venice, against tourist beds",
+        ("observations.csv", "boundary.geojson"),
+        ("claims.csv", "beta.csv", "maps.png", "towns.png"),
+        shipped=False,
+        has_contest=False,
+    ),
+}

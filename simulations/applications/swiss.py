@@ -1,6 +1,5 @@
 """Swiss rainfall on 8 May 1986: its anisotropy, the effect of elevation, and the SIC97 contest."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +7,19 @@ import pandas as pd
 import shapely
 from scipy.special import ndtr
 
-from competitors import Method, Sample
+from competitors import Sample
 from simulations.claims import LEVEL, verdict_row
 from simulations.figures.swiss import rainfall_map
-from simulations.scoring import score_batch
+from simulations.scoring import Batch
 from simulations.study import Replicate
 from stpde import SRPDE
 from stpde.io.tables import write_csv
 from stpde.plot.canvas import save
 
 
-def analyse(observations: Path, methods: Iterable[type[Method]], folder: Path) -> None:
-    """The thesis's analysis of all 467 stations, and then the contest for the given methods."""
-    data = pd.read_csv(observations)
-    data[["x", "y", "elevation"]] /= 1000
-    data["rainfall"] /= 10  # so kilometres and millimetres
+def analyse(observations: Path, folder: Path) -> None:
+    """The thesis's analysis of all 467 stations."""
+    data = _read(observations)
     models = {
         method: _model(method).fit(data[["x", "y"]], data["rainfall"])
         for method in ["cascade", "reml"]
@@ -30,19 +27,24 @@ def analyse(observations: Path, methods: Iterable[type[Method]], folder: Path) -
     table = pd.DataFrame([_describe(method, model, data) for method, model in models.items()])
     write_csv(table, folder / "anisotropy.csv")
     write_csv(_claims(table.iloc[0]), folder / "claims.csv")
-    write_csv(contest(data, methods), folder / "contest.csv")
     save(rainfall_map(models["cascade"], data), folder / "map.png")
 
 
-def contest(data: pd.DataFrame, methods: Iterable[type[Method]]) -> pd.DataFrame:
-    """Each method's RMSE at the 367 stations, from the other 100, in tenths of a millimetre."""
+def contest(observations: Path) -> Batch:
+    """The 367 stations from the other 100, in tenths of a millimetre."""
+    data = _read(observations)
     sites, tenths = data[["x", "y"]].to_numpy(), 10 * data["rainfall"].to_numpy()
     given = (data["split"] == "fit").to_numpy()
     frame = shapely.multipoints(sites).convex_hull.buffer(15, quad_segs=4)
     sample = Sample(sites[given], tenths[given], frame, has_time=False, has_boundary=False)
-    replicate = Replicate(0, sample, tenths[~given], {})
-    rows = [score_batch("swiss", sites[~given], method, [replicate])[0] for method in methods]
-    return pd.concat(rows).sort_values("rmse")
+    return Batch("swiss", sites[~given], [Replicate(0, sample, tenths[~given])], held_out=True)
+
+
+def _read(observations: Path) -> pd.DataFrame:
+    data = pd.read_csv(observations)
+    data[["x", "y", "elevation"]] /= 1000
+    data["rainfall"] /= 10  # so kilometres and millimetres
+    return data
 
 
 def _model(method: str) -> SRPDE:

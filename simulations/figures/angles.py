@@ -26,5 +26,5 @@ def angle_scatter(study: Study, scores: pd.DataFrame) -> Figure:
         axes.set_title(f"{row.method}\nmedian error {row.median_error_degrees:.1f}°", fontsize=10)
     figure.supxlabel("true angle (degrees)" if grid else "No method gave an angle.", fontsize=10)
     figure.supylabel("estimated angle (degrees)", fontsize=10)
-    figure.suptitle(f"{study.name}: {study.description}")
+    figure.suptitle(study.title)
     return figure

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import seaborn as sns
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -10,6 +11,7 @@ def boxplot(scores: pd.DataFrame, title: str, label: str) -> Figure:
     """One box per method, on a log scale. Labels count the replicates that gave no score."""
     methods = list(scores["method"].unique())
     ok = scores[scores["status"] == "ok"]
+    ok = ok.assign(rmse=ok["rmse"].clip(lower=1e-16))  # zero is off the scale
     with sns.axes_style("whitegrid"):
         figure = Figure(figsize=(7.5, 1.3 + 0.42 * len(methods)), layout="constrained")
         axes = figure.subplots()
@@ -18,11 +20,7 @@ def boxplot(scores: pd.DataFrame, title: str, label: str) -> Figure:
                 ok, x="rmse", y="method", order=methods, ax=axes,
                 color="#9ecae1", width=0.6, fliersize=3, log_scale=True,
             )  # fmt: skip
-            spread = ok["rmse"].max() / max(ok["rmse"].min(), 1e-12)
-            steps = (1, 1.5, 2, 3, 5, 7) if spread < 30 else (1, 3) if spread < 1e3 else (1,)
-            axes.xaxis.set_major_locator(LogLocator(subs=steps) if spread > 3 else MaxNLocator(7))
-            axes.xaxis.set_minor_locator(NullLocator())
-            axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+            log_ticks(axes.xaxis)
     labels = [
         _label(method, scores.loc[scores["method"] == method, "status"]) for method in methods
     ]
@@ -30,6 +28,15 @@ def boxplot(scores: pd.DataFrame, title: str, label: str) -> Figure:
     axes.set(xlabel=f"{label} (log scale)", ylabel="", ylim=(len(methods) - 0.5, -0.5))
     figure.suptitle(title, fontsize=11)
     return figure
+
+
+def log_ticks(axis: Axis) -> None:
+    """Plain numbers, and enough of them however narrow the range."""
+    spread = max(axis.get_view_interval()) / min(axis.get_view_interval())
+    steps = (1, 1.5, 2, 3, 5, 7) if spread < 30 else (1, 3) if spread < 1e3 else (1,)
+    axis.set_major_locator(LogLocator(subs=steps) if spread > 3 else MaxNLocator(7))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FormatStrFormatter("%g"))
 
 
 def _label(method: str, statuses: pd.Series) -> str:

@@ -8,8 +8,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from simulations.figures.ellipses import draw_ellipse
-from simulations.study import GRID_STEP, Replicate, Study
-from stpde.arrays import Floats
+from simulations.study import Replicate, Study
+from stpde.arrays import Floats, Mask
 from stpde.geometry.ellipse import Ellipse
 from stpde.plot.canvas import map_axes
 
@@ -26,7 +26,7 @@ def fields_panel(
     figure = painter.over_time() if study.has_time else painter.with_ellipses(first)
     bar = figure.add_axes((0.945, 0.25, 0.012, 0.5))
     figure.colorbar(painter.colours, cax=bar, extend="both")
-    title = f"{study.name}: {study.description} (replicate {replicate.number})"
+    title = f"{study.title} (replicate {replicate.number})"
     figure.suptitle(title, y=1 - 0.1 / figure.get_figheight())
     return figure
 
@@ -36,8 +36,12 @@ class Painter:
 
     def __init__(self, study: Study, replicate: Replicate, estimates: dict[str, Floats]) -> None:
         self._study, self._replicate, self._estimates = study, replicate, estimates
-        sample, limit = replicate.sample, np.abs(replicate.truth).max()
-        self.colours = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
+        sample, low, high = replicate.sample, replicate.truth.min(), replicate.truth.max()
+        limit = max(-low, high)
+        scale = (
+            (Normalize(-limit, limit), "RdBu_r") if low <= 0 <= high else (Normalize(low, high),)
+        )
+        self.colours = ScalarMappable(*scale)
         self._data = sample.y - replicate.parameters.get("beta", 0) * sample.covariates.sum(axis=1)
         self._fields = [replicate.truth, None, *estimates.values()]
         self._labels = ["truth", "data − βw" if sample.covariates.size else "data"]
@@ -48,9 +52,11 @@ class Painter:
             )
 
     def over_time(self) -> Figure:
-        """A row for each field, and a column for each of some sampling times."""
-        sampled = np.unique(self._replicate.sample.X[:, 2])
-        times = sampled[np.linspace(0, len(sampled) - 1, N_TIMES_SHOWN).round().astype(int)]
+        """A row for each field, and a column for each of some of the times scored."""
+        scored = np.unique(self._study.grid[:, 2])
+        times = scored[
+            np.unique(np.linspace(0, len(scored) - 1, N_TIMES_SHOWN).round().astype(int))
+        ]
         figure, grid = self._grid(len(times) * len(self._fields), len(times), left=1.4, gap=0.05)
         for i, axes in enumerate(grid):
             row, column = divmod(i, len(times))
@@ -90,16 +96,40 @@ class Painter:
     def _draw(self, axes: Axes, field: Floats | None, time: float | None) -> None:
         """A field on the grid, or else the data, at one time if there is time."""
         points = self._replicate.sample.X if field is None else self._study.grid
-        now = slice(None) if time is None else np.isclose(points[:, 2], time)
+        now = slice(None) if time is None else _nearest_in_time(points[:, 2], time)
         x, y = points[now, :2].T
+        colours = self.colours.to_rgba((self._data if field is None else field)[now])
         if field is None:
-            dots = self.colours.to_rgba(self._data[now])
-            axes.scatter(x, y, c=dots, s=14, edgecolors="0.4", linewidths=0.2)
-        else:
-            column, row = np.round(np.array([x - x.min(), y - y.min()]) / GRID_STEP).astype(int)
-            image = np.full((row.max() + 1, column.max() + 1), np.nan)
-            image[row, column] = field[now]
-            half = GRID_STEP / 2
+            axes.scatter(x, y, c=colours, s=14, edgecolors="0.4", linewidths=0.2)
+        elif step := _lattice_step(points[now, :2]):
+            column, row = np.round(np.array([x - x.min(), y - y.min()]) / step).astype(int)
+            image = np.zeros((row.max() + 1, column.max() + 1, 4))
+            image[row, column] = colours
+            half = step / 2
             extent = (x.min() - half, x.max() + half, y.min() - half, y.max() + half)
-            axes.imshow(self.colours.to_rgba(image), origin="lower", extent=extent)
+            axes.imshow(image, origin="lower", extent=extent)
+        else:
+            axes.scatter(x, y, c=colours, s=min(15_000 / len(x), 40), linewidths=0)
         map_axes(axes, self._study.domain)
+
+
+def _nearest_in_time(times: Floats, time: float) -> Mask:
+    """The rows at that time, or where each has its own, those within a twentieth of the period."""
+    apart = np.abs(times - time)
+    scattered = len(np.unique(times)) > len(times) / 5
+    return apart <= apart.min() + np.ptp(times) * (0.05 if scattered else 1e-9)
+
+
+def _lattice_step(points: Floats) -> float | None:
+    """The side of the cells, if the points are centres in a square lattice."""
+    offsets = points - points.min(axis=0)
+    gaps = np.diff(np.unique(offsets[:, 0]))
+    if not len(gaps) or offsets.max() > 2000 * gaps.min():
+        return None
+    cells = offsets / gaps.min()
+    on_lattice = np.allclose(cells, cells.round(), atol=0.01)
+    return (
+        gaps.min()
+        if on_lattice and np.diff(np.unique(cells[:, 1].round())).min(initial=2) == 1
+        else None
+    )

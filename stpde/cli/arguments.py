@@ -43,7 +43,9 @@ def parser() -> ArgumentParser:
     add("--no-se", action="store_true", help="leave out the standard errors")
     _reading_flags(predict)
 
-    compare = command("compare", "simulations.compare", "cross-validate methods on a table")
+    compare = command(
+        "compare", "simulations.commands.compare", "cross-validate methods on a table"
+    )
     _data_flags(compare)
     add = compare.add_argument_group("comparison").add_argument
     add(
@@ -64,11 +66,13 @@ def parser() -> ArgumentParser:
     _reading_flags(compare)
     compare.set_defaults(weight=None)
 
-    methods = command("methods", "competitors.listing", "list the benchmark's methods")
+    methods = command("methods", "simulations.commands.listing", "list the methods and studies")
     add = methods.add_argument
     add("--plugin", action="append", default=[], type=Path, metavar="FILE", help="more methods")
 
-    check = command("check", "simulations.check", "try a new method or study on small samples")
+    check = command(
+        "check", "simulations.commands.check", "try a new method or study on small samples"
+    )
     add = check.add_argument
     add("file", type=Path, metavar="FILE", help="a Python file of methods or studies")
     add("--time-limit", type=_positive, default=60, metavar="S", help="for one fit (default: 60)")
@@ -78,7 +82,7 @@ def parser() -> ArgumentParser:
         "bench", help="run the benchmark, with Snakemake's arguments", prefix_chars="\0"
     )
     bench.add_argument("arguments", nargs=REMAINDER)
-    bench.set_defaults(module="simulations.bench")
+    bench.set_defaults(module="simulations.commands.bench")
     return top
 
 

@@ -1,9 +1,16 @@
 """Summaries, tests and verdicts, on scores whose answers are known."""
 
+import subprocess
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from oracles import needs_r
+from scipy import stats
 
 from simulations import tables
 from simulations.claims import Beats, BetaError, FindsAngle, Matches
@@ -46,6 +53,57 @@ def test_wilcoxon_is_paired_two_sided_and_exact():
     assert_allclose(table.median_ratio, [1 / 1.01, 1, 1.01])
     assert_allclose(table.p_value, [2 / 2**8, 1, 2 / 2**8])
     assert_allclose(table.p_holm, [6 / 2**8, 1, 6 / 2**8])
+
+
+@given(st.lists(st.integers(-3, 4), min_size=1, max_size=9))
+def test_few_pairs_with_ties_and_zeros_get_the_exact_p_value(differences):
+    differences = np.array(differences, dtype=float)
+    kept = differences[differences != 0]
+    ranks = stats.rankdata(np.abs(kept))
+    every = np.abs([ranks @ signs for signs in product([-1, 1], repeat=len(kept))])
+    assert tables.signed_rank_p(differences) == pytest.approx(
+        np.mean(every >= abs(ranks @ np.sign(kept)))
+    )
+
+
+@needs_r
+def test_p_values_are_those_of_r_and_scipy():
+    rng, cases = np.random.default_rng(0), []
+    for n, decimals in [(6, 9), (30, 9), (50, 9), (200, 9), (20, 0), (50, 1), (200, 1)]:
+        a, b = (rng.normal(mean, 1, n).round(decimals) for mean in (10, 10.3))
+        cases.append((a, b, n <= 50 and decimals == 9))  # rounding makes ties and zeros
+    assert all((a == b).any() for a, b, _ in cases[4:])
+    script = "\n".join(
+        f"cat(format(wilcox.test({r_vector(a)}, {r_vector(b)}, paired = TRUE, correct = FALSE,"
+        f"exact = {str(exact).upper()})$p.value, digits = 15), '')"
+        for a, b, exact in cases
+    )
+    in_r = subprocess.check_output(["Rscript", "-"], input=script, text=True).split()
+    ours = [tables.wilcoxon(scores_of(a=a, b=b)).p_value.item() for a, b, _ in cases]
+    assert_allclose(ours, np.array(in_r, dtype=float), rtol=1e-9)
+    assert_allclose(ours, [stats.wilcoxon(a, b).pvalue for a, b, _ in cases], rtol=1e-12)
+
+
+def r_vector(values):
+    return "c(" + ",\n".join(value.hex() for value in values) + ")"
+
+
+@given(st.lists(st.integers(1, 30), min_size=1, max_size=80))
+def test_the_interval_of_a_median_is_scipys(values):
+    expected = stats.quantile_test(values).confidence_interval()
+    assert_allclose(tables.median_with_interval(np.array(values)), [np.median(values), *expected])
+
+
+def test_the_interval_of_a_ratio_covers():
+    draws = np.random.default_rng(0).exponential(size=(2000, 50))
+    _, low, high = np.transpose([tables.median_with_interval(draw) for draw in draws])
+    assert 0.95 <= np.mean((low < np.log(2)) & (np.log(2) < high)) < 0.98
+
+
+def test_cold_and_batched_times_are_kept_apart():
+    scores = scores_of(a=[1, 1, 1]).assign(seconds=[9, 1, 2], cold=[True, False, False])
+    row = tables.summary(scores).iloc[0]
+    assert [row.cold_seconds, row.batched_seconds, row.median_seconds] == [9, 1.5, 2]
 
 
 def test_beta_accuracy():

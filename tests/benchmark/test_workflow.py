@@ -1,7 +1,12 @@
 """The workflow, run as a user runs it."""
 
+import json
+import os
+import signal
 import subprocess
 import sys
+import time
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +14,7 @@ import pytest
 import yaml
 from matplotlib.image import imread
 
-from simulations.plan import Plan
+from simulations.run.plan import Plan
 from stpde import InputError
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -29,20 +34,43 @@ class Broken(Mean):
 class Shy(Mean):
     name = "shy"
     def decline(self, sample): return "=too noisy"
+
+class Crashing(Mean):
+    name = "crashing"
+    def fit(self, sample): __import__("os").abort()
+"""
+
+COUNTED = """
+import os, time
+import numpy as np
+from competitors import Method
+
+class One(Method):
+    name = "one"
+    def fit(self, sample):
+        with open("fits.txt", "a") as log: print(self.name, file=log)
+        while self.name == "two" and os.path.exists("stall"): time.sleep(0.1)
+        self.mean = sample.y.mean() + np.random.normal()
+    def predict(self, X): return np.full(len(X), self.mean)
+
+class Two(One):
+    name = "two"
+    # edit here
 """
 
 
-def snakemake(folder, *config):
-    command = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "-d", folder]
-    result = subprocess.run(
-        [*command, "--cores", "2", "--config", *config], capture_output=True, text=True, timeout=300
-    )
+def command(folder):
+    return [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "-d", folder, "-c2"]
+
+
+def snakemake(folder, *config, target=()):
+    words = [*command(folder), *target, "--config", *config]
+    result = subprocess.run(words, capture_output=True, text=True, timeout=300)
     return result.returncode, result.stdout + result.stderr
 
 
 def plan(**changes):
-    defaults = yaml.safe_load((ROOT / "workflow/config.yaml").read_text())
-    return Plan(defaults | changes, ROOT / "workflow/config.schema.yaml")
+    return Plan(yaml.safe_load((ROOT / "workflow/config.yaml").read_text()) | changes)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +79,7 @@ def run(tmp_path_factory):
     (folder / "my plugin.py").write_text(PLUGIN)
     status, output = snakemake(
         folder,
-        *["studies=[cshape_areal]", "methods=[stpde,soap,mean,broken,shy]"],
+        *["studies=[cshape_areal]", "methods=[stpde,soap,mean,broken,shy,crashing]"],
         *["replicates=7", "plugins=[my plugin.py]"],
     )
     assert status == 0, output
@@ -63,9 +91,10 @@ def test_every_fit_has_a_row(run):
     assert scores.groupby(["method", "status"]).size().to_dict() == {
         **{(method, "ok"): 7 for method in ["stpde", "soap", "mean"]},
         ("broken", "failed"): 7,
+        ("crashing", "failed"): 7,
         ("shy", "skipped"): 7,
     }
-    assert set(scores.reason.dropna()) == {"RuntimeError: no, never", "'=too noisy"}
+    assert set(scores.reason.dropna()) > {"RuntimeError: no, never", "'=too noisy"}
 
 
 def test_tables_and_figures(run):
@@ -77,21 +106,28 @@ def test_tables_and_figures(run):
     claims = pd.read_csv(results / "claims.csv").set_index("claim")
     assert claims.verdict["stpde has a lower RMSE than tps"] == "not tested"
     assert "of 7 replicates" in claims.evidence["stpde has a lower RMSE than soap"]
-    for name in ["boxplot", "fields"]:
+    for name in ["boxplot", "fields", "tradeoff"]:
         assert imread(results / f"cshape_areal/{name}.png").std() > 0.05
-    assert output.count("Venice application is left out") == 1
+    assert output.count("venice application is left out") == 1
+    assert 0.8 < summary.coverage["stpde"] < 1 and summary.crps.isna()["mean"]
+    record = json.loads((results / "provenance.json").read_text())
+    assert record["config"]["replicates"] == 7 and "scipy" in record["packages"]
+    page = (results / "report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 3 and "no, never" in page
 
 
 def test_scores_depend_on_neither_the_batches_nor_the_other_methods(run, tmp_path):
     settings = ["studies=[cshape_areal]", "methods=[soap]", "replicates=4", "batch_size=3"]
-    status, output = snakemake(tmp_path, *settings)
+    status, output = snakemake(tmp_path, *settings, target=["results/scores.csv", "-c1"])
     assert status == 0, output
     before = pd.read_csv(run[0] / "scores.csv").query("method == 'soap'").rmse[:4]
     assert pd.read_csv(tmp_path / "results/scores.csv").rmse.tolist() == before.tolist()
 
 
 def test_the_pm10_application(tmp_path):
-    status, output = snakemake(tmp_path, "studies=[pm10]", "methods=[krig_st,krig_exponential]")
+    status, output = snakemake(
+        tmp_path, "studies=[pm10]", "methods=[krig_st,krig_exponential_by_day]"
+    )
     assert status == 0, output
     contest = pd.read_csv(tmp_path / "results/pm10/contest.csv").set_index("method")
     assert contest.reason["krig_st"].startswith("takes at most 10,000 rows")
@@ -138,23 +174,48 @@ def test_bad_settings(changes, pattern):
         plan(**changes)
 
 
-def test_batches_cover_the_replicates_once():
-    assert plan().batches("cshape") == ["0-49"]
-    assert plan(replicates=7, batch_size=3).batches("cshape") == ["0-2", "3-5", "6-6"]
+def test_opt_in_methods_enter_when_named():
+    assert "mgcv_soap" not in plan().methods("cshape")
+    assert plan(also=["mgcv_soap"]).methods("cshape") == [*plan().methods("cshape"), "mgcv_soap"]
 
 
-def test_editing_a_method_changes_its_fingerprint_alone(tmp_path):
-    file, codes = tmp_path / "mine.py", []
-    for source in [PLUGIN, PLUGIN + "# edited"]:
-        file.write_text(source)
-        codes.append([plan(plugins=[str(file)]).method_code(name) for name in ["mean", "soap"]])
-    assert [a == b for a, b in zip(*codes, strict=True)] == [False, True]
+def test_only_what_is_new_is_computed_and_a_kill_loses_nothing(tmp_path):
+    plugin, log = tmp_path / "counted.py", tmp_path / "fits.txt"
+    plugin.write_text(COUNTED)
+    settings = ["studies=[holed]", "plugins=[counted.py]", "batch_size=2"]
 
+    def fits(*more):
+        log.write_text("")
+        status, output = snakemake(tmp_path, *settings, *more, target=["results/scores.csv"])
+        assert status == 0, output
+        return Counter(log.read_text().split())
 
-def test_a_plugin_may_build_on_a_neighbour_and_is_rerun_when_that_changes(tmp_path):
-    child, codes = tmp_path / "child.py", []
-    child.write_text("import parent_of_child as p\nclass Child(p.Mean):\n    name = 'child'")
-    for source in [PLUGIN, PLUGIN + "# edited"]:
-        (tmp_path / "parent_of_child.py").write_text(source)
-        codes.append(plan(plugins=[str(child)]).method_code("child"))
-    assert codes[0] != codes[1]
+    assert fits("methods=[one]", "replicates=3") == {"one": 3}
+    first = pd.read_csv(tmp_path / "results/scores.csv").rmse
+
+    (tmp_path / "stall").touch()
+    more = ["methods=[one,two]", "replicates=5"]
+    running = subprocess.Popen(
+        [*command(tmp_path), "--config", *settings, *more],
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        while "two" not in log.read_text() and running.poll() is None:
+            time.sleep(0.1)
+        status, output = snakemake(tmp_path, *settings, *more)
+        assert status != 0 and "Another run is writing" in output
+    finally:
+        os.killpg(running.pid, signal.SIGKILL)
+        running.wait()
+    (tmp_path / "stall").unlink()
+    (tmp_path / "results/.scores.1.partial.csv").touch()
+    resumed = fits(*more)
+    assert resumed["two"] == 5 and resumed["one"] <= 2
+    assert not list(tmp_path.glob("results/**/*partial*"))
+    scores = pd.read_csv(tmp_path / "results/scores.csv")
+    assert scores.rmse[:3].equals(first)
+    assert scores.rmse[:5].tolist() == scores.rmse[5:].tolist()
+
+    plugin.write_text(COUNTED.replace("# edit here", "level = 1"))
+    assert fits(*more) == {"two": 5}

@@ -4,22 +4,46 @@ import subprocess
 
 import numpy as np
 import pytest
+from oracles import needs_r
 
-from benchmarks.against_r import PORTS, has_r, median_rmses
+from competitors import find_methods
 from competitors.parts.correlation import MATERN
 from competitors.parts.covariance import fit_to_variogram
 from competitors.parts.variogram import PairBins
+from simulations.scoring import Batch, score_batch
 from simulations.studies import STUDIES
+from simulations.trial import InProcess
+from stpde.arrays import distinct_sites
 
-pytestmark = pytest.mark.skipif(
-    not has_r(), reason="needs R with mgcv and gstat (Debian: r-cran-mgcv r-cran-gstat)"
+pytestmark = needs_r
+
+
+def scores(method, name, count):
+    """At every seventh site of the grid, since R is slow to predict."""
+    study = STUDIES[name]
+    scored = distinct_sites(study.grid)[1] % 7 == 0
+    replicates = [one._replace(truth=one.truth[scored]) for one in map(study.draw, range(count))]
+    batch = Batch(name, study.grid[scored], replicates)
+    rows = score_batch(batch, method, InProcess(find_methods()[method]))[0]
+    assert [row["reason"] for row in rows] == [""] * count
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("port", "original"), [("tps", "mgcv_tps"), ("soap", "mgcv_soap"), ("krig_st", "gstat_st")]
 )
+def test_median_rmse_is_at_most_a_tenth_worse(port, original):
+    ours, theirs = (
+        np.median([row["rmse"] for row in scores(method, "cshape", 3)])
+        for method in (port, original)
+    )
+    assert 0.75 * theirs <= ours <= 1.1 * theirs
 
 
-@pytest.mark.parametrize("method", PORTS)
-def test_median_rmse_is_at_most_a_tenth_worse(method):
-    ours, theirs = median_rmses(method, STUDIES["cshape"], 3)
-    assert ours <= 1.1 * theirs
+def test_the_thin_plate_has_mgcvs_effect_and_intervals():
+    (ours,), (theirs,) = (scores(method, "matern_covariate", 1) for method in ["tps", "mgcv_tps"])
+    for name in ["rmse", "beta", "beta_se", "edf", "interval_score", "crps"]:
+        assert ours[name] == pytest.approx(theirs[name], rel=0.02), name
 
 
 def test_the_isotropic_variogram_fit_is_gstats(tmp_path):

@@ -11,7 +11,7 @@ from competitors import Sample, find_methods
 from stpde import InputError
 
 METHODS = find_methods()
-PLAIN = {name: method for name, method in METHODS.items() if not method.needs}
+PLAIN = {name: method for name, method in METHODS.items() if not (method.needs or method.opt_in)}
 ENTRIES = [(name, False) for name, method in PLAIN.items() if method.in_space]
 ENTRIES += [(name, True) for name, method in PLAIN.items() if method.in_space_time]
 every_entry = pytest.mark.parametrize(("name", "has_time"), ENTRIES)
@@ -36,6 +36,8 @@ def test_removes_noise_and_finds_the_covariates_effect(name, has_time):
     method.fit(sample)
     truth = signal(sample.points) + sample.covariates[:, 0]
     assert np.sqrt(np.mean((method.predict(sample.X) - truth) ** 2)) < 0.25  # the noise is 0.3
+    if (se := method.predict_se(sample.X)) is not None:
+        assert 0.5 < np.sqrt(np.mean((method.predict(sample.X) - truth) ** 2 / se**2)) < 1.5
     estimates = method.estimates()
     assert 0.01 < estimates["beta_se"] < 0.06
     assert abs(estimates["beta"] - 1) < 3.5 * estimates["beta_se"]

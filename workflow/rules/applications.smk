@@ -1,42 +1,44 @@
-rule swiss:
+rule split:
     input:
-        plan.swiss_data,
+        lambda wildcards: plan.applications[wildcards.study],
     output:
-        plan.swiss_outputs,
+        "results/{study}/samples/0-0.pickle",
     log:
-        "results/logs/swiss.log",
+        "results/logs/split/{study}.log",
+    wildcard_constraints:
+        study=one_of(plan.contests),
     params:
-        code=plan.application_code,
-        methods=list(map(plan.address, plan.methods("swiss"))),
-        method_code=list(map(plan.method_code, plan.methods("swiss"))),
+        code=lambda wildcards: plan.study_code(wildcards.study),
     shell:
-        "{JOB:q} swiss {input:q} results/swiss {params.methods:q} > {log:q} 2>&1"
+        "{JOB:q} split {wildcards.study} {output:q} {input:q} 2> {log:q}"
 
 
-rule pm10:
+rule contest:
     input:
-        plan.pm10_data,
+        lambda wildcards: plan.score_files(wildcards.study),
     output:
-        plan.pm10_outputs,
+        "results/{study}/contest.csv",
     log:
-        "results/logs/pm10.log",
-    priority: 1  # the longest job of a quick run, so it starts first
+        "results/logs/contest/{study}.log",
+    localrule: True
     params:
-        code=plan.application_code,
-        methods=list(map(plan.address, plan.methods("pm10"))),
-        method_code=list(map(plan.method_code, plan.methods("pm10"))),
+        code=lambda wildcards: plan.summary_code,
     shell:
-        "{JOB:q} pm10 {input:q} results/pm10 {params.methods:q} > {log:q} 2>&1"
+        "{JOB:q} contest {output:q} {input:q} 2> {log:q}"
 
 
-rule venice:
-    input:
-        plan.venice_inputs,
-    output:
-        plan.venice_outputs,
-    log:
-        "results/logs/venice.log",
-    params:
-        code=plan.application_code,
-    shell:
-        "{JOB:q} venice {input:q} results/venice 2> {log:q}"
+for application, data in plan.applications.items():
+
+    rule:
+        name:
+            application
+        input:
+            data,
+        output:
+            plan.outputs(application),
+        log:
+            f"results/logs/{application}.log",
+        params:
+            code=plan.study_code(application),
+        shell:
+            "{JOB:q} analyse {rule} results/{rule} {input:q} > {log:q} 2>&1"

@@ -1,5 +1,5 @@
 wildcard_constraints:
-    study=r"\w+",
+    study=r"[\w-]+",
     method=r"[\w-]+",
     batch=r"\d+-\d+",
 
@@ -9,7 +9,10 @@ rule simulate:
         "results/{study}/samples/{batch}.pickle",
     log:
         "results/logs/simulate/{study}.{batch}.log",
+    wildcard_constraints:
+        study=one_of(plan.studies),
     params:
-        code=plan.simulation_code,
+        code=lambda wildcards: plan.study_code(wildcards.study),
+        study=lambda wildcards: plan.study_address(wildcards.study),
     shell:
-        "{JOB:q} simulate {wildcards.study} {wildcards.batch} {output:q} 2> {log:q}"
+        "{JOB:q} simulate {params.study:q} {wildcards.batch} {output:q} 2> {log:q}"

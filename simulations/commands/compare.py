@@ -10,11 +10,12 @@ from sklearn.base import clone
 
 from competitors import Method, Sample, find_methods
 from simulations import tables
-from simulations.config import unknown_name
 from simulations.figures.boxplots import boxplot
 from simulations.folds import assign_folds, within_reach
-from simulations.scoring import score_batch
+from simulations.run.config import unknown_name
+from simulations.scoring import Batch, score_batch
 from simulations.study import Replicate
+from simulations.trial import InProcess
 from stpde import InputError, Mesh
 from stpde.arrays import Floats, Indices, Mask, distinct_sites
 from stpde.cli.dataset import Dataset, read_dataset
@@ -29,6 +30,7 @@ from stpde.models.base import PDERegression
 from stpde.plot.canvas import plain, save
 from stpde.progress import progress
 
+NOT_MEASURED = ["coverage", "interval_score", "crps", "cold", "peak_mib"]
 HELD_OUT = {"site": "random sites", "space": "blocks in space", "time": "blocks in time"}
 
 
@@ -45,7 +47,8 @@ def run(options: Namespace) -> None:
     figure = boxplot(in_order, plain(f"{data.layout.value}: {design}"), "held-out RMSE of a fold")
     with output_folder(options.out, "compare") as folder:
         write_csv(summary, folder / "summary.csv")
-        write_csv(scores.rename(columns={"replicate": "fold"}), folder / "scores.csv")
+        by_fold = scores.rename(columns={"replicate": "fold"}).drop(columns=NOT_MEASURED)
+        write_csv(by_fold, folder / "scores.csv")
         write_csv(tables.wilcoxon(in_order), folder / "wilcoxon.csv")
         save(figure, folder / "boxplot.png")
     shown = summary[["method", "rmse", "ratio", "n_ok", "n_failed", "median_seconds"]]
@@ -73,10 +76,11 @@ def cross_validate(
         sample = Sample(
             data.X[~held], data.y[~held], domain, data.has_time, data.domain is not None
         )
-        replicate = Replicate(number, sample, data.y[held], {})
-        scores, _ = score_batch(data.layout.value, data.X[held], method, [replicate], quiet=True)
-        rows.append(scores.assign(n=held.sum()))
-    return pd.concat(rows, ignore_index=True)
+        replicate = Replicate(number, sample, data.y[held])
+        batch = Batch(data.layout.value, data.X[held], [replicate], held_out=True)
+        (row,), _ = score_batch(batch, method.name, InProcess(method), quiet=True)
+        rows.append(row | {"n": held.sum()})
+    return tables.scores_table(rows)
 
 
 def ranking(scores: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +91,7 @@ def ranking(scores: pd.DataFrame) -> pd.DataFrame:
     by_method = scores.assign(squares=scores["n"] * scores["rmse"] ** 2).groupby("method")
     complete = by_method["rmse"].count() == by_method.size()
     pooled = np.sqrt(by_method["squares"].sum() / by_method["n"].sum()).where(complete)
-    summary = tables.summary(scores).drop(columns="study")
+    summary = tables.summary(scores).loc[:, "method":"median_seconds"]
     summary.insert(1, "rmse", summary["method"].map(pooled))
     summary.insert(2, "ratio", summary["rmse"] / summary["rmse"].min())
     summary["reason"] = summary["method"].map(by_method["reason"].max())
@@ -107,12 +111,9 @@ def _methods(options: Namespace, model: PDERegression, has_time: bool) -> list[t
             return self.model.predict(X)
 
     known = {AsFitted.name: AsFitted} | find_methods(options.plugin)
-    apt = {
-        name: method
-        for name, method in known.items()
-        if (method.in_space_time if has_time else method.in_space) and not method.needs
-    }
-    names = list(apt) if options.methods is None else options.methods.replace(" ", "").split(",")
+    apt = {name: method for name, method in known.items() if method.enters(has_time)}
+    usual = [name for name, method in apt.items() if not method.opt_in]
+    names = usual if options.methods is None else options.methods.replace(" ", "").split(",")
     for name in names:
         if name not in apt:
             kind = f"methods for data in {'space and time' if has_time else 'space'}"

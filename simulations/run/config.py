@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
 
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
+from simulations.bundle import WORKFLOW
 from stpde import InputError
 
 
-def check_config(
-    config: Mapping[str, Any], schema_file: Path, names: Mapping[str, Iterable[str]]
-) -> None:
+def check_config(config: Mapping[str, Any], names: Mapping[str, Iterable[str]]) -> None:
     """Refuse whatever breaks the schema. `names` holds the valid items of some of its lists."""
-    schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
+    schema = yaml.safe_load((WORKFLOW / "config.schema.yaml").read_text(encoding="utf-8"))
     for key, valid in names.items():
         schema["properties"][key]["items"]["enum"] = list(valid)
     problems = [_explain(error) for error in Draft202012Validator(schema).iter_errors(config)]

@@ -1,0 +1,24 @@
+"""Taking charge of results/ for one run.
+
+Snakemake's own lock outlives a kill, and has to be lifted by hand. This one ends with the process.
+"""
+
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from snakemake.exceptions import WorkflowError
+
+RESULTS = Path("results")
+_LOCK = FileLock(Path(".snakemake", "stpde.lock"), timeout=0)
+
+
+def take_charge() -> None:
+    """Refuse to share the folder, and sweep up what a killed run was writing."""
+    try:
+        with suppress(NotImplementedError):  # some clusters' file systems have no locks
+            _LOCK.acquire()
+    except Timeout:
+        raise WorkflowError(f"Another run is writing to {RESULTS.resolve()}.") from None
+    for leftover in RESULTS.rglob(".*.partial.*"):
+        leftover.unlink(missing_ok=True)
