@@ -6,29 +6,40 @@ from typing import TYPE_CHECKING, Any
 from stpde.errors import ConvergenceError, DataWarning, InputError, SmoothingWarning
 
 if TYPE_CHECKING:
+    from stpde.basis.boundary import Dirichlet
+    from stpde.basis.fourier import Fourier
     from stpde.basis.operator import Operator
+    from stpde.basis.splines import Splines
     from stpde.geometry import Mesh
     from stpde.geometry.roads import RoadDiffusion
-    from stpde.models import SRPDE, STPDE, load
+    from stpde.models import SRPDE, STPDE, Parabolic, load
 
 __all__ = [
     "SRPDE",
     "STPDE",
     "ConvergenceError",
     "DataWarning",
+    "Dirichlet",
+    "Fourier",
     "InputError",
     "Mesh",
     "Operator",
+    "Parabolic",
     "RoadDiffusion",
     "SmoothingWarning",
+    "Splines",
     "load",
 ]
 
 # Loaded on first use: scikit-learn takes half a second, which most jobs of the workflow can save.
 _HOMES = {
+    "Dirichlet": "basis.boundary",
+    "Fourier": "basis.fourier",
     "Mesh": "geometry",
     "Operator": "basis.operator",
     "RoadDiffusion": "geometry.roads",
+    "Parabolic": "models",
+    "Splines": "basis.splines",
     "SRPDE": "models",
     "STPDE": "models",
     "load": "models",

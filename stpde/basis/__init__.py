@@ -1,1 +1,1 @@
-"""Finite elements in space, splines in time, and the modes that diagonalise their penalties."""
+"""Elements in space, functions of time, their penalties, and what observations see of them."""

@@ -35,6 +35,14 @@ def called(function: Callable[[Floats], Any], places: Floats, name: str, shape: 
     return values
 
 
+def identity_of(value: Any) -> Any:
+    """Something hashable, equal for equal arrays."""
+    if not isinstance(value, np.ndarray | list | tuple) and not hasattr(value, "iloc"):
+        return value
+    array = np.asarray(value)
+    return array.shape, tuple(array.flat) if array.dtype == object else (array + 0.0).tobytes()
+
+
 def require_finite(values: Floats, name: str, rank: int, places: Floats | None = None) -> None:
     """`rank` counts the axes of a single value."""
     bad = ~np.isfinite(values).all(axis=tuple(range(values.ndim - rank, values.ndim)))

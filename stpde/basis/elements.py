@@ -4,12 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 import skfem
-from scipy import linalg, sparse
+from scipy import sparse
 from skfem.models.poisson import mass
 
 from stpde.arrays import Floats, Indices, chunks
-from stpde.basis.modes import Modes, eigenmodes, with_exact_null_space
-from stpde.basis.operator import Operator
 from stpde.geometry import Mesh
 
 CORNER_PAIRS = np.array([[0, 0], [1, 1], [2, 2], [0, 1], [1, 2], [2, 0]])
@@ -25,6 +23,22 @@ def stiffness_matrix(mesh: Mesh, diffusion: Floats | None = None) -> sparse.csr_
     k = np.reshape(np.eye(2) if diffusion is None else diffusion, (-1, 2, 2))
     form = skfem.BilinearForm(lambda u, v, _: np.einsum("itq,tij,jtq->tq", v.grad, k, u.grad))
     return sparse.csr_array(form.assemble(_elements(mesh)))
+
+
+def lower_order_matrix(mesh: Mesh, advection: Floats, reaction: Floats) -> sparse.csr_array:
+    """The weak form of b·∇ + c, with a row for each test function."""
+    b, c = np.reshape(advection, (-1, 2)), np.reshape(reaction, (-1, 1))
+    form = skfem.BilinearForm(lambda u, v, _: (np.einsum("ti,itq->tq", b, u.grad) + c * u) * v)
+    return sparse.csr_array(form.assemble(_elements(mesh)))
+
+
+def load_vector(mesh: Mesh, forcing: Floats) -> Floats:
+    """∫uψ, for a u that is constant, or given on each triangle or at its three corners."""
+    corners = np.broadcast_to(
+        forcing if forcing.ndim == 2 else forcing[..., None], mesh.triangles.shape
+    )
+    parts = mesh.areas[:, None] / 12 * (corners + corners.sum(axis=1, keepdims=True))
+    return np.bincount(mesh.triangles.ravel(), parts.ravel()).astype(float)
 
 
 def piece_indicators(mesh: Mesh) -> Floats:
@@ -63,23 +77,6 @@ def over_pairs(mesh: Mesh, left: Floats, right: Floats) -> Floats:
     pairs = node_pairs(mesh)[0]
     parts = (pairs[part].T for part in chunks(len(pairs), left.shape[1], most_rows=128))
     return np.concatenate([np.einsum("pm,pm->p", left[i], right[j]) for i, j in parts])
-
-
-@lru_cache(maxsize=2)  # replicates and cross-validation folds share a mesh
-def space_modes(mesh: Mesh, operator: Operator, identity: bool) -> Modes:
-    """The modes of P_S = R1' R0⁻¹ R1, against R0 or else against the identity."""
-    r0, r1 = mass_matrix(mesh).toarray(), stiffness_matrix(mesh, operator.diffusion).toarray()
-    constants = piece_indicators(mesh)
-    if identity:
-        root = linalg.solve_triangular(linalg.cholesky(r0, lower=True), r1, lower=True)
-        return eigenmodes(root, np.eye(len(r0)), constants)
-    # Solved for 1 / (μ + shift), where R1 v = μ R0 v. In μ itself, one tiny triangle would give an
-    # eigenvalue so large that rounding swamps the smooth modes.
-    shift = 1 / mesh.areas.sum()
-    inverses, vectors = linalg.eigh(r0, r1 + shift * r0)
-    inverses = inverses[::-1].clip(min=1e-15 / shift)
-    modes = Modes(vectors[:, ::-1] / np.sqrt(inverses), (1 / inverses - shift) ** 2)
-    return with_exact_null_space(modes, r0, constants)
 
 
 def _elements(mesh: Mesh) -> skfem.Basis:

@@ -1,18 +1,30 @@
-"""The basis of a field: finite elements in space, times splines if it changes over time."""
+"""The basis of a field: finite elements in space, times a basis in time if it changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from stpde.arrays import Floats, Indices, Mask, chunks
-from stpde.basis.elements import element_values, pair_weights, space_modes
+from stpde.basis.elements import pair_weights
+from stpde.basis.equation import Equation, space_modes
 from stpde.basis.modes import Modes
 from stpde.basis.operator import Operator
-from stpde.basis.splines import CubicSplines
+from stpde.basis.support import Sampling, Support
+from stpde.basis.time import TimeBasis
 from stpde.geometry import Mesh
 from stpde.geometry.location import CACHE_ROWS, OUTSIDE
+
+
+class Misfit(NamedTuple):
+    """The penalty r' mass⁻¹ r, with r = root @ free coefficients, and each r times its own √λ."""
+
+    root: sparse.csr_array
+    mass: sparse.csr_array
+    terms: Indices  # for each row, which λ
+    ranks: list[int]  # of each λ's part
 
 
 class Places(NamedTuple):
@@ -28,22 +40,67 @@ class Places(NamedTuple):
 
 @dataclass(eq=False)
 class FieldBasis:
-    """Products of elements and splines. Points are rows of x, y and, with splines, t."""
+    """Products of elements and functions of time. Points are rows of x, y and, with time, t.
+
+    A field is the `baseline`, which costs nothing, plus a departure whose penalty is quadratic.
+    Solvers see only the departure.
+    """
 
     mesh: Mesh
-    operator: Operator
-    splines: CubicSplines | None = None
+    operator: Operator  # in numbers alone, as `Operator.on` gives it
+    time_basis: TimeBasis | None = None
     identity: bool = False  # whether penalties are summed over the other basis, not integrated
     quadrature: int = 4
+    separable: ClassVar[bool] = True  # whether products of modes diagonalise the penalty
 
     @property
     def n_axes(self) -> int:
-        return 2 if self.splines is None else 3
+        return 2 if self.time_basis is None else 3
+
+    @property
+    def knots(self) -> Floats | None:
+        return None if self.time_basis is None else self.time_basis.knots
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of nodes and of splines."""
-        return len(self.mesh.nodes), 1 if self.splines is None else len(self.splines)
+        """The numbers of nodes and of functions of time."""
+        return len(self.mesh.nodes), 1 if self.time_basis is None else len(self.time_basis)
+
+    @cached_property
+    def equation(self) -> Equation:
+        return Equation(self.mesh, self.operator)
+
+    @cached_property
+    def baseline(self) -> Floats:
+        """The coefficients of a field that the equation and its boundary values predict."""
+        return np.broadcast_to(self.equation.solution[:, None], self.shape)
+
+    @cached_property
+    def free(self) -> Mask:
+        """Which coefficients may depart from it, time-major."""
+        return np.tile(self.equation.free, self.shape[1])
+
+    @property
+    def unpenalised_in_time(self) -> Floats:
+        """The functions of time that cost nothing on a floating piece, as columns."""
+        return np.ones((1, 1)) if self.time_basis is None else self.time_basis.unpenalised
+
+    @property
+    def has_free_level(self) -> bool:
+        """Whether adding a constant everywhere costs nothing."""
+        everywhere = len(self.equation.floating) == self.mesh.pieces.max() + 1
+        return bool(everywhere and self.unpenalised_in_time.size)
+
+    def within(self, part: Mesh, kept: Mask) -> Self:
+        """The basis on those pieces of its mesh that have these nodes."""
+        return replace(self, mesh=part, operator=self.operator.within(self.mesh, kept))
+
+    def misfit(self) -> Misfit:
+        """The penalty in sparse matrices, for a field in space alone."""
+        equation = self.equation
+        root, mass = equation.on_free(equation.stiffness), equation.on_free(equation.mass)
+        count = mass.shape[0]
+        return Misfit(root, mass, np.zeros(count, int), [count - len(equation.floating)])
 
     @cached_property
     def space(self) -> Modes:
@@ -51,41 +108,31 @@ class FieldBasis:
 
     @cached_property
     def time(self) -> Modes:
-        if self.splines is None:
+        if self.time_basis is None:
             return Modes(np.ones((1, 1)), np.zeros(1))
-        return self.splines.modes(self.quadrature, self.identity)
+        return self.time_basis.modes(self.quadrature, self.identity)
 
     def __getstate__(self) -> dict[str, Any]:
         """Modes are large, and follow from the rest."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     def covers(self, points: Floats) -> Mask:
         """Whether the field is defined at each point."""
         inside = self.mesh.contains(points[:, :2])
-        return inside if self.splines is None else inside & self.splines.covers(points[:, 2])
+        return inside if self.time_basis is None else inside & self.time_basis.covers(points[:, 2])
 
-    def in_space(self, points: Floats) -> Floats:
-        """The space modes at each point."""
-        return element_values(self.mesh, points[:, :2]) @ self.space.vectors
-
-    def in_time(self, points: Floats) -> Floats:
-        """The time modes at each point."""
-        return self.time_values(points) @ self.time.vectors
-
-    def rows(self, points: Floats) -> Floats:
-        """Every product of modes at each point, space-major."""
-        products = self.in_space(points)[:, :, None] * self.in_time(points)[:, None]
-        return products.reshape(len(points), len(self.space.vectors) * len(self.time.vectors))
+    def sampling(self, support: Support) -> Sampling:
+        return support.sampling(self.mesh, self.time_basis)
 
     def nodal(self, coefficients: Floats) -> Floats:
-        """The (nodes, splines) coefficients of a field given in modes."""
-        table = coefficients.reshape(len(self.space.vectors), -1)
+        """The table of coefficients, nodes by functions of time, of a field given in modes."""
+        table = coefficients.reshape(len(self.space.roughness), -1)
         return self.space.vectors @ table @ self.time.vectors.T
 
     def locate(self, points: Floats) -> Places:
         triangle, weights = self.mesh.locate(points[:, :2])
-        if self.splines is not None:
-            triangle[~self.splines.covers(points[:, 2])] = OUTSIDE
+        if self.time_basis is not None:
+            triangle[~self.time_basis.covers(points[:, 2])] = OUTSIDE
         return Places(points, triangle, weights)
 
     def evaluate(self, nodal: Floats, places: Places) -> Floats:
@@ -94,12 +141,13 @@ class FieldBasis:
         for part in chunks(len(values), 1, CACHE_ROWS):
             points, triangle, weights = places.take(part)
             nodes = self.mesh.triangles.take(triangle, axis=0)
-            if self.splines is None:
+            if self.time_basis is None:
                 at_corners = nodal.take(nodes)
             else:
-                first, phi = self.splines.local_values(points[:, 2])
+                first, phi = self.time_basis.local_values(points[:, 2])
                 starts = nodes * nodal.shape[1] + first[:, None]
-                at_corners = np.einsum("pck,pk->pc", nodal.take(starts[..., None] + range(4)), phi)
+                nearby = nodal.take(starts[..., None] + range(phi.shape[1]))
+                at_corners = np.einsum("pck,pk->pc", nearby, phi)
             values[part] = np.einsum("pc,pc->p", at_corners, weights)
         values[places.triangle == OUTSIDE] = np.nan
         return values
@@ -113,8 +161,7 @@ class FieldBasis:
         return values
 
     def time_values(self, points: Floats) -> Floats:
-        """The splines at each point."""
-        if self.splines is None:
+        """The functions of time at each point."""
+        if self.time_basis is None:
             return np.ones((len(points), 1))
-        times, time = np.unique(points[:, 2], return_inverse=True)
-        return self.splines.values(times)[time]
+        return self.time_basis.values(points[:, 2])

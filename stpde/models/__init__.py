@@ -1,7 +1,8 @@
 """The estimators."""
 
+from stpde.models.parabolic import Parabolic
 from stpde.models.space import SRPDE
 from stpde.models.spacetime import STPDE
 from stpde.models.storage import load
 
-__all__ = ["SRPDE", "STPDE", "load"]
+__all__ = ["SRPDE", "STPDE", "Parabolic", "load"]

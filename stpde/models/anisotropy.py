@@ -9,9 +9,9 @@ import numpy as np
 
 from stpde.arrays import Floats
 from stpde.errors import InputError, SmoothingWarning
-from stpde.geometry import Mesh
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix
-from stpde.models.inputs import Observations
+from stpde.models.families import Gaussian
+from stpde.models.smoother import Smoother
 from stpde.solvers.descent import TOLERANCE, Descent, Score
 from stpde.solvers.diffusion import DiffusionProblem, Trial
 from stpde.solvers.threads import blas_threads
@@ -24,17 +24,24 @@ MAX_NODES = 3_000
 
 
 @blas_threads()
-def estimate_diffusion(mesh: Mesh, data: Observations, method: str, lambda_s: float) -> Floats:
-    """K by "cascade" or "reml". A `lambda_s` of NaN is chosen anew for each K."""
+def estimate_diffusion(smoother: Smoother, method: str, lambda_s: float) -> Floats:
+    """K by "cascade" or "reml", on the isotropic fit's working problem.
+
+    A `lambda_s` of NaN is chosen anew for each K.
+    """
+    mesh = smoother.basis.mesh
     if len(mesh.nodes) > MAX_NODES:
         raise InputError(
             f"The mesh has {len(mesh.nodes):,} nodes, and the limit for estimating anisotropy is "
             f"{MAX_NODES:,}. Estimate it on a coarser mesh, and pass it as Operator(diffusion=K)."
         )
-    problem = DiffusionProblem(mesh, data.points, data.covariates, data.y, data.weights)
+    if not isinstance(smoother.family, Gaussian):
+        smoother.fit(np.array([lambda_s]))
+    data, points = smoother.problem(), smoother.data.points
+    problem = DiffusionProblem(mesh, data.sampling.matrix(), data.covariates, data.y, data.weights)
     if not problem.is_informative:
         return np.eye(2)
-    along, across = np.linalg.svdvals(data.points - data.points.mean(axis=0))
+    along, across = np.linalg.svdvals(points - points.mean(axis=0))
     if across < 1e-4 * along:
         _warn("The sites lie on a line, which says nothing of anisotropy: the fit is isotropic.")
         return np.eye(2)
@@ -83,4 +90,4 @@ def _starting_shapes() -> Floats:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, SmoothingWarning, stacklevel=6)
+    warnings.warn(message, SmoothingWarning, stacklevel=7)

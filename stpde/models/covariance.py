@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stpde.arrays import Floats, Indices, chunks
+from stpde.basis.support import Support
 from stpde.basis.tensor import FieldBasis, Places
 from stpde.geometry.location import OUTSIDE
 from stpde.progress import progress
@@ -65,6 +66,17 @@ class Covariance:
         return self._sigma2 * variance.clip(min=0)
 
     @_with_solver_threads
+    def over(self, support: Support, covariates: Floats) -> Floats:
+        """The posterior variance of means over regions or intervals, at a solve for each."""
+        variance = np.empty(len(covariates))
+        for part in progress(list(chunks(len(variance), self._width)), "Errors"):
+            rows, solved = self._factors(
+                self._seen(support.take(part), covariates[part]), "posterior"
+            )
+            variance[part] = np.einsum("ip,ip->p", rows, solved)
+        return self._sigma2 * variance.clip(min=0)
+
+    @_with_solver_threads
     def between(self, table: Floats, other: Floats, kind: str) -> Floats:
         covariance = np.empty((len(table), len(other)))
         for columns in chunks(len(other), self._width // 8):
@@ -79,7 +91,7 @@ class Covariance:
     def _fill_given_beta(self, variance: Floats, places: Places, rows: Indices) -> None:
         """Where many places share a time, the nodes' covariance then serves them all."""
         groups = [rows]
-        if self._basis.splines is not None:
+        if self._basis.time_basis is not None:
             rows = rows[np.argsort(places.points[rows, 2], kind="stable")]
             starts = np.flatnonzero(np.diff(places.points[rows, 2], prepend=np.nan))
             counts = np.diff(starts, append=len(rows))
@@ -92,8 +104,8 @@ class Covariance:
         for group in filter(len, groups):
             time = places.points[group[0], 2:]
             if self._last is None or not np.array_equal(self._last[0], time):
-                splines = self._basis.time_values(places.points[group[:1]])[0]
-                self._last = time.copy(), self._solution.pair_covariances(splines)
+                functions = self._basis.time_values(places.points[group[:1]])[0]
+                self._last = time.copy(), self._solution.pair_covariances(functions)
             variance[group] = self._basis.variances(self._last[1], places.take(group))
 
     @cached_property
@@ -110,7 +122,11 @@ class Covariance:
     def _functionals(self, table: Floats) -> Floats:
         """Each row's prediction as a linear function of the coefficients, one to a column."""
         points, covariates = np.hsplit(table, [self._basis.n_axes])
-        return np.vstack([(covariates - self._centre).T, self._solution.functionals(points).T])
+        return self._seen(Support(points), covariates)
+
+    def _seen(self, support: Support, covariates: Floats) -> Floats:
+        of_field = self._solution.functionals(self._basis.sampling(support))
+        return np.vstack([(covariates - self._centre).T, of_field.T])
 
     def _factors(self, functionals: Floats, kind: str) -> tuple[Floats, Floats]:
         if kind == "posterior":

@@ -5,23 +5,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stpde.basis.tensor import FieldBasis
 from stpde.errors import SmoothingWarning
 from stpde.models.estimate import Estimate
 
-AT_THE_END = {
-    ("lambda_s", 1): "the data show no pattern in space, so the field is flat on each piece",
-    ("lambda_t", 1): "the data show no curvature in time, so the field is linear in time",
-    ("lambda_s", -1): "the fit is not smoothed in space. The data may have little noise, or "
-    "repeat each other, or vary on a finer scale than the mesh",
-    ("lambda_t", -1): "the fit is not smoothed in time. The data may have little noise, or "
-    "vary on a finer scale than the knots",
+UNSMOOTHED = {
+    "lambda_s": "the fit is not smoothed in space. The data may have little noise, or repeat each "
+    "other, or vary on a finer scale than the mesh",
+    "lambda_t": "the fit is not smoothed in time. The data may have little noise, or vary on a "
+    "finer scale than the basis in time",
+    "lambda_initial": "the initial state is not smoothed",
 }
 
 
 def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
     data = estimate.data
     messages = [
-        f"The best {name} lies at the end of the search: {AT_THE_END[name, end]}."
+        f"The best {name} lies at the end of the search: "
+        f"{UNSMOOTHED[name] if end < 0 else _smoothest(estimate.basis, name)}."
         for name, end in ends.items()
         if end
     ]
@@ -37,5 +38,25 @@ def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
             f"{n_distinct} distinct rows. If the data are noisy, remove any copied rows or try "
             "criterion='reml', and do not trust these standard errors."
         )
+    if (
+        not estimate.family.has_dispersion
+        and (excess := estimate.deviance / estimate.residual_df) > 2
+    ):
+        messages.append(
+            f"The data vary {excess:.2g} times as much as a {estimate.family.name} response would, "
+            "so the standard errors are too small. Divide the weights by about that."
+        )
     for message in messages:
-        warnings.warn(message, SmoothingWarning, stacklevel=3)
+        warnings.warn(message, SmoothingWarning, stacklevel=4)
+
+
+def _smoothest(basis: FieldBasis, name: str) -> str:
+    if name == "lambda_initial":
+        return "the data show no pattern in the initial state, so it is the steady one"
+    if name == "lambda_t" and basis.time_basis:
+        course = basis.time_basis.smoothest
+        lacking = "curvature" if course == "linear" else "finer pattern"
+        return f"the data show no {lacking} in time, so the field is {course} in time"
+    if basis.separable and basis.has_free_level and not basis.baseline.any():
+        return "the data show no pattern in space, so the field is flat on each piece"
+    return "the data show no departure from the operator's equation, so the field solves it"

@@ -7,18 +7,22 @@ from typing import Any, Self
 import numpy as np
 
 from stpde.arrays import Floats, Indices, chunks
+from stpde.basis.support import Sampling
 from stpde.basis.tensor import FieldBasis, Places
 from stpde.errors import InputError
 from stpde.models.covariance import Covariance
+from stpde.models.families import Family, Gaussian
 from stpde.models.inputs import Observations
+from stpde.models.smoother import Smoother
+from stpde.progress import progress
 from stpde.solvers.routes import solve
-from stpde.solvers.solution import Problem, Solution
+from stpde.solvers.solution import Solution
 from stpde.solvers.threads import blas_threads
 
 
 @dataclass(eq=False)
 class Estimate:
-    """The prediction is level + (covariates − centre) β + the field with `nodal` coefficients.
+    """η is level + (covariates − centre) β + the field with `nodal` coefficients, and any offset.
 
     Methods take a table of points followed by covariates. The solver's factors are large and
     follow from the rest, so they are never stored: a copy solves again when it needs them.
@@ -26,51 +30,82 @@ class Estimate:
 
     basis: FieldBasis
     data: Observations
+    family: Family
     criterion: str
     lambdas: Floats
-    # The field holds a free constant, so centring changes nothing but saves digits.
     level: float
     centre: Floats
     beta: Floats
     nodal: Floats
-    rss: float
+    rss: float  # of the working problem, with its weights: Pearson's statistic
+    deviance: float  # what GCV counts
     edf: float
 
     @classmethod
-    def fit(
-        cls, basis: FieldBasis, data: Observations, lambdas: Floats, criterion: str
-    ) -> tuple[Self, Indices]:
+    def fit(cls, smoother: Smoother, lambdas: Floats) -> tuple[Self, Indices]:
         """The estimate, and the `Solution.ends` of the search for its λ."""
-        level, centre = float(np.median(data.y)), data.covariates.mean(axis=0)
-        solution = solve(_problem(basis, data, level, centre, criterion), lambdas)
+        basis, data = smoother.basis, smoother.data
+        solution, ends = smoother.fit(lambdas)
         with blas_threads(solution.large_products):
             edf = solution.edf
         if edf >= len(data.y):
             raise InputError("The fit interpolates the data. Give larger smoothing parameters.")
-        beta, field = np.split(solution.coefficients, [len(centre)])
+        beta, field = np.split(solution.coefficients, [len(smoother.centre)])
         estimate = cls(
-            basis, data, criterion, solution.lambdas, level, centre,
-            beta, solution.nodal(field), solution.rss, edf,
+            basis, data, smoother.family, smoother.criterion, solution.lambdas,
+            smoother.level, smoother.centre, beta, basis.baseline + solution.nodal(field),
+            solution.rss, smoother.deviance(solution), edf,
         )  # fmt: skip
         estimate.solution = solution
-        return estimate, solution.ends
+        return estimate, ends
+
+    @property
+    def residual_df(self) -> float:
+        return len(self.data.y) - self.edf
+
+    @property
+    def dispersion(self) -> float:
+        """The factor of the covariances: for a Gaussian, the variance of a row of weight one."""
+        return self.rss / self.residual_df if self.family.has_dispersion else 1.0
 
     @property
     def sigma2(self) -> float:
-        return self.rss / (len(self.data.y) - self.edf)
+        is_gaussian = isinstance(self.family, Gaussian)
+        return self.deviance / self.residual_df if is_gaussian else self.dispersion
 
     @property
     def gcv(self) -> float:
-        return len(self.data.y) * self.rss / (len(self.data.y) - self.edf) ** 2
+        return len(self.data.y) * self.deviance / self.residual_df**2
 
     @cached_property
     def solution(self) -> Solution:
-        problem = _problem(self.basis, self.data, self.level, self.centre, self.criterion)
-        return solve(problem, self.lambdas)
+        return solve(self._smoother().problem(), self.lambdas)
 
     @cached_property
     def covariance(self) -> Covariance:
-        return Covariance(self.basis, self.solution, self.centre, self.sigma2)
+        return Covariance(self.basis, self.solution, self.centre, self.dispersion)
+
+    def fitted(self) -> Floats:
+        """η for each row of the data."""
+        data = self.data
+        return data.offset + self.over(self.basis.sampling(data.support), data.covariates)
+
+    def over(self, sampling: Sampling, covariates: Floats) -> Floats:
+        """η for rows of any support, without an offset."""
+        return self.level + (covariates - self.centre) @ self.beta + sampling.of(self.nodal)
+
+    def scores(self, path: Floats) -> Floats:
+        """The criterion at each row of λ, up to a constant."""
+        smoother = self._smoother()
+        if smoother.has_own_gcv:
+            return np.array([smoother.gcv_score(row) for row in progress(path, "Profile", "fit")])
+        with blas_threads(self.solution.large_products):
+            return self.solution.scores(path)
+
+    def _smoother(self) -> Smoother:
+        smoother = Smoother(self.basis, self.data, self.family, self.criterion)
+        smoother.eta = self.data.offset + self.over(smoother.sampling, self.data.covariates)
+        return smoother
 
     def mean(self, table: Floats) -> Floats:
         return self.predict(table)[0]
@@ -91,10 +126,3 @@ class Estimate:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-
-def _problem(
-    basis: FieldBasis, data: Observations, level: float, centre: Floats, criterion: str
-) -> Problem:
-    covariates = data.covariates - centre
-    return Problem(basis, data.points, covariates, data.y - level, data.weights, criterion)

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from stpde.arrays import Floats, chunks, distinct_sites
+from stpde.arrays import Floats, chunks
 from stpde.basis.splines import distinct_times
 from stpde.basis.tensor import Places
 from stpde.errors import InputError
@@ -28,7 +28,10 @@ def region(estimate: Estimate, layout: Layout) -> Domain:
     mesh = estimate.basis.mesh
     shown = mesh.outline
     if not mesh.has_boundary:
-        sites = distinct_sites(estimate.data.points)[0]
+        support = estimate.data.support
+        sites = support.sites[0]
+        if support.regions is not None:
+            sites = shapely.get_coordinates(shapely.convex_hull(support.regions))
         sample = shapely.multipoints(sites[:: 1 + len(sites) // 5000])
         gap = np.ptp(sites, axis=0).max() * np.clip(len(sites) ** -0.5, 0.03, 0.1)
         shown = shown & shapely.concave_hull(sample, np.clip(140 / len(sites), 0.3, 1)).buffer(gap)
@@ -37,11 +40,17 @@ def region(estimate: Estimate, layout: Layout) -> Domain:
 
 def sampling_times(estimate: Estimate) -> Floats:
     """The times of the data or, if those outnumber the knots, the knots among them."""
-    assert estimate.basis.splines is not None
-    times, knots = distinct_times(estimate.data.points[:, 2]), estimate.basis.splines.knots
+    times, knots = distinct_times(estimate.data.points[:, 2]), estimate.basis.knots
+    if knots is None:
+        knots = np.linspace(times[0], times[-1], 2 * estimate.basis.shape[1])
     if len(times) <= max(len(knots), 1000) and 2 * len(times) <= len(estimate.data.y):
         return times
     return np.unique(knots.clip(times[0], times[-1]))
+
+
+def on_link_scale(estimate: Estimate, label: str) -> str:
+    link = estimate.family.link
+    return label if link == "identity" else f"{link} of {label}"
 
 
 def field_grid(
@@ -58,7 +67,8 @@ def field_grid(
     at = _times(estimate, layout, times)
     x, y, step = _cell_centres(region(estimate, layout), step, len(at))
     values = _values(estimate, layout, x, y, at, covariates, se)
-    labels = {"field": layout.value, "se": f"standard error of {layout.value}"}
+    value = on_link_scale(estimate, layout.value)
+    labels = {"field": value, "se": f"standard error of {value}"}
     layers = dict(zip(labels, values, strict=False))
 
     coordinates = _coordinates(layout, x, y, step)
@@ -71,20 +81,22 @@ def field_grid(
     )
     for name in layers:
         grid[name].encoding.update(placed)
-    return grid if estimate.basis.splines else grid.squeeze("time", drop=True)
+    return grid if estimate.basis.time_basis else grid.squeeze("time", drop=True)
 
 
 def _times(estimate: Estimate, layout: Layout, times: ArrayLike | None) -> Floats:
-    splines = estimate.basis.splines
-    if splines is None:
+    time_basis = estimate.basis.time_basis
+    if time_basis is None:
         if times is not None:
             raise InputError("This model is of space alone, and takes no times.")
         return np.zeros(1)
     if times is None:
         return sampling_times(estimate)
     at = np.unique(layout.clock.from_user(times))
-    if not len(at) or not splines.covers(at).all():
-        first, last = layout.clock.labels(splines.knots[[0, -1]])
+    if not len(at) or not time_basis.covers(at).all():
+        if time_basis.knots is None:
+            raise InputError("The grid's times must be one or more, and finite.")
+        first, last = layout.clock.labels(time_basis.knots[[0, -1]])
         raise InputError(f"The grid's times must lie within the model's, {first} to {last}.")
     return at
 

@@ -1,77 +1,133 @@
 """Checks that the data can determine the model."""
 
 import numpy as np
+import shapely
 
-from stpde.arrays import Floats, Indices
-from stpde.basis.splines import TOLERANCE, CubicSplines
+from stpde.arrays import Floats, Mask
+from stpde.basis.splines import TOLERANCE
+from stpde.basis.support import Sampling, Support
+from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError, counted, name_rows, note
 from stpde.geometry import Mesh
+from stpde.models.families import Family
 from stpde.models.inputs import Observations
-from stpde.solvers.unpenalised import pieces_of, without_free_part
+from stpde.solvers.unpenalised import FreePart
+
+# A region with less of its area in the mesh has lost more than an outline's error.
+MOSTLY = 0.9
 
 
-def require_inside(mesh: Mesh, splines: CubicSplines | None, data: Observations) -> None:
+def require_inside(basis: FieldBasis, data: Observations) -> None:
     """Every row that counts must lie in the mesh and between the end knots."""
-    sites, counts = data.points[:, :2], data.weights > 0
-    outside = counts & ~mesh.contains(sites)
+    support, counts = data.support, data.weights > 0
+    if support.regions is None:
+        _require_sites_inside(basis.mesh, support, counts)
+    else:
+        _require_regions_inside(basis.mesh, support, counts)
+    if basis.time_basis and basis.knots is not None:
+        beyond = counts & ~basis.time_basis.covers(support.times).all(axis=1)
+        if beyond.any():
+            raise InputError(
+                f"The times in {name_rows(beyond)} lie outside the knots, which run from "
+                f"{basis.knots[0]:g} to {basis.knots[-1]:g}."
+            )
+
+
+def _require_sites_inside(mesh: Mesh, support: Support, counts: Mask) -> None:
+    sites, site = support.sites
+    outside = counts & ~support.meets(mesh)
     if outside.any():
-        distance = np.linalg.norm(mesh.snap(sites[outside]) - sites[outside], axis=1).max()
+        strays = sites[np.unique(site[outside])]
+        distance = np.linalg.norm(mesh.snap(strays) - strays, axis=1).max()
         raise InputError(
             f"The sites in {name_rows(outside)} lie outside the mesh or in a hole, at a distance "
             f"of up to {distance:.3g}. Keep the rows where mesh.contains(sites), or move them to "
             "the boundary with mesh.snap(sites)."
         )
-    if splines is not None:
-        beyond = counts & ~splines.covers(data.points[:, 2])
-        if beyond.any():
-            raise InputError(
-                f"The times in {name_rows(beyond)} lie outside the knots, which run from "
-                f"{splines.knots[0]:g} to {splines.knots[-1]:g}."
-            )
 
 
-def without_empty_pieces(mesh: Mesh, sites: Floats) -> Mesh:
-    """Nothing can be said of a piece with no data, such as an islet."""
-    kept = mesh.pieces_holding(sites)
-    if kept is not mesh:
-        share = 1 - kept.areas.sum() / mesh.areas.sum()
-        note(
-            f"Left out {counted(mesh.pieces.max() - kept.pieces.max(), 'piece')} of the region "
-            f"with no data ({100 * share:.2g}% of its area). There is no estimate there."
+def _require_regions_inside(mesh: Mesh, support: Support, counts: Mask) -> None:
+    if (outside := counts & ~support.meets(mesh)).any():
+        raise InputError(
+            f"The regions in {name_rows(outside)} lie wholly outside the mesh or in a hole. Leave "
+            "them out, or check that they are in the mesh's coordinates."
         )
-    return kept
+    partly = support.cells(mesh).areas < MOSTLY * shapely.area(support.regions)
+    if (rows := counts & partly[support.region]).any():
+        note(
+            f"Over a tenth of the region lies outside the mesh in {counted(rows.sum(), 'row')}. "
+            "Their values are taken to be of the part inside."
+        )
 
 
-def require_identifiable(mesh: Mesh, splines: CubicSplines | None, data: Observations) -> None:
+def without_empty_pieces(basis: FieldBasis, support: Support) -> FieldBasis:
+    """Nothing can be said of a piece with no data, such as an islet."""
+    mesh, reached = basis.mesh, support.reached(basis.mesh)
+    kept = mesh.pieces_holding(reached)
+    if kept is mesh:
+        return basis
+    share = 1 - kept.areas.sum() / mesh.areas.sum()
+    note(
+        f"Left out {counted(mesh.pieces.max() - kept.pieces.max(), 'piece')} of the region "
+        f"with no data ({100 * share:.2g}% of its area). There is no estimate there."
+    )
+    return basis.within(kept, np.isin(mesh.pieces, mesh.piece_of(reached)))
+
+
+def require_identifiable(
+    basis: FieldBasis, sampling: Sampling, data: Observations, family: Family
+) -> None:
     """The data alone must fix what the penalty leaves free.
 
-    That is the covariates' effects and, on each piece of the mesh, a level and a slope in time.
+    That is the covariates' effects and, by default, a level and a slope in time on each piece.
     """
-    piece, n_pieces = pieces_of(mesh, data.points), mesh.pieces.max() + 1
-    for number in range(n_pieces if splines else 0):
-        if splines and np.ptp(data.points[piece == number, 2]) <= TOLERANCE * np.ptp(splines.knots):
-            x, y = mesh.nodes[mesh.pieces == number].mean(axis=0)
-            raise InputError(
-                f"The piece of the mesh around ({x:.6g}, {y:.6g}) has data at 1 distinct time; at "
-                "least 2 are needed."
-            )
-    needed = n_pieces * (2 if splines else 1) + data.covariates.shape[1] + 1
+    if not sampling.space[:, basis.equation.free].count_nonzero():
+        raise InputError(
+            "Dirichlet values fix the field at every site, so there is nothing to fit."
+        )
+    free = FreePart(basis, sampling)
+    for position in free.undetermined()[:1]:
+        times = data.points[free.shares[:, [position]].nonzero()[0], 2:].ravel()
+        x, y = basis.mesh.nodes[basis.mesh.pieces == basis.equation.floating[position]].mean(axis=0)
+        lack = _lack(basis, times, free.per_piece)
+        raise InputError(f"The piece of the mesh around ({x:.6g}, {y:.6g}) {lack}.")
+    needed = free.count + data.covariates.shape[1] + 1
     if len(data.y) < needed:
         raise InputError(
             f"Found {len(data.y)} observation(s); at least {needed} are needed, one more than "
             "the model has unpenalised terms."
         )
+    if free.count and not np.ptp(data.y) and data.y[0] in family.limits:
+        raise InputError(f"Every response is {data.y[0]:g}, so a {family.name} fit would diverge.")
     if data.covariate_names:
-        _require_distinct_covariates(piece, data)
+        _require_distinct_covariates(basis, free, data)
 
 
-def _require_distinct_covariates(piece: Indices, data: Observations) -> None:
-    beyond = [without_free_part(column, piece, data.points) for column in data.covariates.T]
-    novelty = np.abs(np.diagonal(np.linalg.qr(np.column_stack(beyond), mode="r")))
+def count_times(basis: FieldBasis, times: Floats) -> int:
+    """How many differ by more than rounding, and by other than whole periods."""
+    if basis.time_basis is None:
+        return 1
+    positions = np.unique(basis.time_basis.positions(times))
+    return 1 + int(np.sum(np.diff(positions) > TOLERANCE))
+
+
+def _lack(basis: FieldBasis, times: Floats, needed: int) -> str:
+    if (found := count_times(basis, times)) < needed:
+        cyclic = " of the cycle" * (basis.knots is None)
+        return (
+            f"has data at {counted(found, 'distinct time')}{cyclic}; at least {needed} are needed"
+        )
+    return "has too few regions of its own, or too alike times, to fix its level and course"
+
+
+def _require_distinct_covariates(basis: FieldBasis, free: FreePart, data: Observations) -> None:
+    novelty = np.abs(np.diagonal(np.linalg.qr(free.removed_from(data.covariates), mode="r")))
     for name, column, novel in zip(data.covariate_names, data.covariates.T, novelty, strict=True):
         if novel <= 1e-6 * np.linalg.norm(column - column.mean()) + 1e-14 * np.linalg.norm(column):
+            course = basis.time_basis.smoothest if basis.time_basis else "constant"
             raise InputError(
                 f"The covariate in column {name} cannot be told apart from the field and the "
-                "covariates before it: it is constant on each piece of the mesh, linear in time, "
-                "or a copy or combination of others. Leave it out."
+                "covariates before it: it is constant on each piece of the mesh, "
+                f"{f'{course} in time, ' * (course != 'constant')}or a copy or combination of "
+                "others. Leave it out."
             )

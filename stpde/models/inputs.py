@@ -8,40 +8,45 @@ from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
 from stpde.basis.splines import TOLERANCE
+from stpde.basis.support import Support
 from stpde.errors import InputError, counted, name_rows
 
 MAX_ROWS = 10_000_000
+ROW_ARRAYS = ("covariates", "y", "weights", "offset")
 
 
 class Observations(NamedTuple):
     """The rows given to `fit`, and a name for each covariate."""
 
-    points: Floats
+    support: Support
     covariates: Floats
     y: Floats
     weights: Floats
+    offset: Floats
     covariate_names: list[str]
+    by_size: bool = False  # whether the weights are area × duration, which GCV leaves out
+
+    @property
+    def points(self) -> Floats:
+        return self.support.points
 
     def with_weight(self) -> "Observations":
         """The rows that count: one of weight zero is as good as absent."""
         kept = self.weights > 0
-        return Observations(
-            self.points[kept],
-            self.covariates[kept],
-            self.y[kept],
-            self.weights[kept],
-            self.covariate_names,
-        )
+        if kept.all():
+            return self
+        columns = {name: getattr(self, name)[kept] for name in ROW_ARRAYS}
+        return self._replace(support=self.support.take(kept), **columns)
 
 
 def read_observations(
-    X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, axes: Sequence[str]
+    X: ArrayLike,
+    y: ArrayLike,
+    sample_weight: ArrayLike | None,
+    offset: ArrayLike | None,
+    axes: Sequence[str],
 ) -> Observations:
-    if (n_rows := max(getattr(X, "shape", ())[:1], default=0)) > MAX_ROWS:
-        raise InputError(
-            f"X has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Average nearby rows, and "
-            "give their counts as sample_weight."
-        )
+    require_few_rows(X, "X")
     table = read_table(X, "X")
     if table.shape[1] < len(axes):
         raise InputError(
@@ -50,12 +55,41 @@ def read_observations(
         )
     if not len(table):
         raise InputError("X has no rows.")
-    weights = read_weights(sample_weight, len(table))
+    points, covariates = np.hsplit(table, [len(axes)])
+    names = labels(X, table.shape[1])[len(axes) :]
+    return observed(Support(points), covariates, names, y, sample_weight, offset)
+
+
+def observed(
+    support: Support,
+    covariates: Floats,
+    names: list[str],
+    y: ArrayLike,
+    sample_weight: ArrayLike | None,
+    offset: ArrayLike | None,
+) -> Observations:
+    n_rows = len(covariates)
+    weights = read_weights(sample_weight, n_rows)
     if not weights.any():
         raise InputError("Every sample_weight is zero.")
-    points, covariates = np.hsplit(table, [len(axes)])
-    names = _labels(X, table.shape[1])[len(axes) :]
-    return Observations(points, covariates, _read_vector(y, "y", len(table)), weights, names)
+    response = _read_vector(y, "y", n_rows)
+    return Observations(support, covariates, response, weights, read_offset(offset, n_rows), names)
+
+
+def require_few_rows(values: Any, name: str) -> None:
+    if (n_rows := max(getattr(values, "shape", ())[:1], default=0)) > MAX_ROWS:
+        raise InputError(
+            f"{name} has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Average nearby rows, and "
+            "give their counts as sample_weight."
+        )
+
+
+def read_offset(offset: ArrayLike | None, n_rows: int) -> Floats:
+    if offset is None:
+        return np.zeros(n_rows)
+    return _read_vector(
+        np.full(n_rows, offset) if np.ndim(offset) == 0 else offset, "offset", n_rows
+    )
 
 
 def read_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
@@ -84,7 +118,7 @@ def read_table(values: Any, name: str) -> Floats:
     table = _as_floats(values, name)
     if table.ndim != 2:
         raise InputError(f"{name} must have a row for each point, not shape {table.shape}.")
-    for label, column in zip(_labels(values, table.shape[1]), table.T, strict=True):
+    for label, column in zip(labels(values, table.shape[1]), table.T, strict=True):
         _require_finite(column, f"{name}, column {label},")
     return table
 
@@ -95,18 +129,18 @@ def column_names(values: Any) -> list[str] | None:
     return names if names and all(isinstance(name, str) for name in names) else None
 
 
-def read_knots(knots: ArrayLike, most: int) -> Floats:
-    values = _as_floats(knots, "knots")
+def read_knots(knots: ArrayLike, most: int, name: str = "knots") -> Floats:
+    values = _as_floats(knots, name)
     if values.ndim != 1 or not 2 <= len(values) <= most:
         raise InputError(
-            f"knots must be a list of 2 to {most:,} break points, both ends included, "
+            f"{name} must be a list of 2 to {most:,} break points, both ends included, "
             f"not shape {values.shape}."
         )
-    _require_finite(values, "knots")
+    _require_finite(values, name)
     values = np.sort(values)
     repeated = np.diff(values) <= TOLERANCE * np.ptp(values)
     if repeated.any():
-        raise InputError(f"knots must be distinct, but {values[1:][repeated][0]:g} is repeated.")
+        raise InputError(f"{name} must be distinct, but {values[1:][repeated][0]:g} is repeated.")
     return values
 
 
@@ -136,9 +170,9 @@ def _read_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
 
 def _as_floats(values: Any, name: str) -> Floats:
     if hasattr(values, "iloc") and values.ndim == 2 and values.shape[1]:
-        labels = enumerate(_labels(values, values.shape[1]))
+        named = enumerate(labels(values, values.shape[1]))
         return np.column_stack(
-            [_as_floats(values.iloc[:, i], f"{name}, column {label},") for i, label in labels]
+            [_as_floats(values.iloc[:, i], f"{name}, column {label},") for i, label in named]
         )
     try:
         kind = (
@@ -155,7 +189,7 @@ def _as_floats(values: Any, name: str) -> Floats:
         raise InputError(f"{name} must hold real numbers: {error}.") from None
 
 
-def _labels(values: Any, n_columns: int) -> list[str]:
+def labels(values: Any, n_columns: int) -> list[str]:
     return [repr(label) for label in column_names(values) or range(n_columns)]
 
 

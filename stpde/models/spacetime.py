@@ -4,13 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
+from stpde.basis.fourier import Fourier
 from stpde.basis.operator import Operator
-from stpde.basis.splines import CubicSplines, default_knots, distinct_times
+from stpde.basis.splines import CubicSplines, Splines, default_knots
+from stpde.basis.support import Support
 from stpde.basis.tensor import FieldBasis
+from stpde.basis.time import TimeBasis
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.models import inputs
 from stpde.models.base import PDERegression
+from stpde.models.identifiability import count_times
 
 MAX_KNOTS = 1_000
 
@@ -27,12 +31,15 @@ class STPDE(PDERegression):
     mesh : the region. By default `Mesh.around` the sites, which ignores any boundary.
     lambda_s, lambda_t : λ_S and λ_T in the data's own units. Each left as None is chosen.
     criterion : "gcv" or "reml", by which they are chosen.
-    operator : an `Operator` with a known diffusion K, for ∇·K∇f in place of Δf.
+    operator : an `Operator`, for Lf − u in place of Δf, and any values on the boundary.
     knots : distinct break points of the cubic splines, both ends included. By default every
         sampling time, or quantiles if there are over 998 or the sites do not share them.
     penalty : "mass" integrates each roughness over the other dimension, as above. "identity"
         sums it over the basis functions: the article's variant, and fdaPDE's default.
     time_quadrature : Gauss points per knot interval. Four are exact; fdaPDE uses three.
+    time_basis : `Splines(derivative)` penalises another derivative; `Fourier(period)` repeats.
+    family : "gaussian"; or "poisson", "binomial" or "gamma", whose deviance replaces the squares.
+        The field and β are then on the scale of the link: log, logit and log.
 
     Attributes
     ----------
@@ -43,7 +50,6 @@ class STPDE(PDERegression):
     """
 
     _axes = ("x", "y", "t")
-    lambda_names = ("lambda_s", "lambda_t")
     lambda_s_: float
     lambda_t_: float
 
@@ -58,6 +64,8 @@ class STPDE(PDERegression):
         knots: ArrayLike | None = None,
         penalty: str = "mass",
         time_quadrature: int = 4,
+        time_basis: Splines | Fourier | None = None,
+        family: str = "gaussian",
     ) -> None:
         self.mesh = mesh
         self.lambda_s = lambda_s
@@ -67,30 +75,49 @@ class STPDE(PDERegression):
         self.knots = knots
         self.penalty = penalty
         self.time_quadrature = time_quadrature
+        self.time_basis = time_basis
+        self.family = family
 
-    def _lambdas(self, data: inputs.Observations) -> Floats:
-        lambdas = super()._lambdas(data)
-        if self.lambda_t is None and len(distinct_times(data.points[:, 2])) == 2:
+    @property
+    def lambda_names(self) -> tuple[str, ...]:
+        return ("lambda_s", "lambda_t")
+
+    def _lambdas(self, basis: FieldBasis, data: inputs.Observations) -> Floats:
+        lambdas, n_free = super()._lambdas(basis, data), basis.unpenalised_in_time.shape[1]
+        if self.lambda_t is None and count_times(basis, data.points[:, 2]) <= n_free:
             lambdas[1] = np.inf  # two times say nothing of curvature, so the field is linear
         return lambdas
 
-    def _splines(self, points: Floats, n_sites: int) -> CubicSplines:
-        if np.ptp(points[:, 2]) == 0:
-            raise InputError(
-                "Found 1 distinct time; at least 2 are needed. SRPDE fits a single time."
-            )
-        if self.knots is None:
-            return CubicSplines(default_knots(points[:, 2], n_sites))
-        return CubicSplines(inputs.read_knots(self.knots, MAX_KNOTS))
-
-    def _basis(
-        self, mesh: Mesh, splines: CubicSplines | None, data: inputs.Observations
-    ) -> FieldBasis:
+    def _basis(self, mesh: Mesh, support: Support) -> FieldBasis:
+        time_basis = self._time_basis(support)
         inputs.require_choice(self.penalty, "penalty", ("mass", "identity"))
         points = self.time_quadrature
-        fewest = 4 if splines and len(splines.knots) == 2 else 3  # or K0 would be singular
+        fewest = 4 if len(time_basis) == 4 else 3  # or K0 would be singular
         if not isinstance(points, int | np.integer) or not fewest <= points <= 20:
             raise InputError(
                 f"time_quadrature must be a whole number from {fewest} to 20, not {points!r}."
             )
-        return FieldBasis(mesh, self._operator(mesh), splines, self.penalty == "identity", points)
+        return FieldBasis(
+            mesh, self._operator(mesh), time_basis, self.penalty == "identity", points
+        )
+
+    def _time_basis(self, support: Support) -> TimeBasis:
+        require_two_times(support)
+        chosen = Splines() if self.time_basis is None else self.time_basis
+        if isinstance(chosen, Fourier):
+            if self.knots is not None:
+                raise InputError("A Fourier basis has no knots: its harmonics set the detail.")
+            return chosen
+        if not isinstance(chosen, Splines):
+            raise InputError(
+                f"time_basis must be Splines(derivative), Fourier(period) or None, not {chosen!r}."
+            )
+        if self.knots is not None:
+            return CubicSplines(inputs.read_knots(self.knots, MAX_KNOTS), chosen.derivative)
+        n_series = len(support.sites[0]) * support.times.shape[1]
+        return CubicSplines(default_knots(support.times.ravel(), n_series), chosen.derivative)
+
+
+def require_two_times(support: Support) -> None:
+    if np.ptp(support.times) == 0:
+        raise InputError("Found 1 distinct time; at least 2 are needed. SRPDE fits a single time.")

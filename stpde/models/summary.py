@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtr
 
-from stpde.arrays import distinct_sites
+from stpde.basis.fourier import Fourier
 from stpde.basis.splines import distinct_times
+from stpde.models.families import Gaussian
 
 if TYPE_CHECKING:
     from stpde.models.base import PDERegression
@@ -17,12 +18,17 @@ def describe(model: "PDERegression") -> dict[str, Any]:
     estimate, layout, mesh = model.estimate_, model.layout_, model.mesh_
     data = estimate.data
     total = data.weights @ (data.y - np.average(data.y, weights=data.weights)) ** 2
+    has_r2 = isinstance(estimate.family, Gaussian) and np.ptp(data.y)
     figures = {
         "model": type(model).__name__,
         "value": layout.value,
         "axes": list(layout.axes),
         "n": len(data.y),
-        "sites": len(distinct_sites(data.points)[0]),
+        "sites": len(data.support.sites[0]),
+        "areal": data.support.regions is not None,
+        "family": estimate.family.name,
+        "link": estimate.family.link,
+        "operator": estimate.basis.operator.terms,
         "nodes": len(mesh.nodes),
         "triangles": len(mesh.triangles),
         "pieces": int(mesh.pieces.max() + 1) if mesh.has_boundary else None,
@@ -32,38 +38,51 @@ def describe(model: "PDERegression") -> dict[str, Any]:
         "edf": model.edf_,
         "sigma2": model.sigma2_,
         "gcv": model.gcv_,
-        "adjusted_r2": 1 - model.sigma2_ * (len(data.y) - 1) / total if np.ptp(data.y) else None,
+        "adjusted_r2": 1 - model.dispersion_ * (len(data.y) - 1) / total if has_r2 else None,
+        "deviance": model.deviance_,
+        "pearson_dispersion": estimate.rss / estimate.residual_df,
         "angle_degrees": np.degrees(model.angle_),
         "axis_ratio": model.axis_ratio_,
         "beta": _effects(model),
     }
-    if estimate.basis.splines is not None:
-        times = distinct_times(data.points[:, 2])
-        period = layout.clock.labels(times[[0, -1]])
-        figures |= {"times": len(times), "period": period, "knots": len(model.knots_)}
+    if time_basis := estimate.basis.time_basis:
+        period = layout.clock.labels(np.quantile(data.support.times, [0, 1]))
+        figures |= {"times": len(distinct_times(data.points[:, 2])), "period": period}
+        if isinstance(time_basis, Fourier):
+            figures |= {"cycle": float(time_basis.period), "harmonics": int(time_basis.harmonics)}
+        else:
+            figures["knots"] = len(model.knots_)
     return figures
 
 
 def as_text(figures: dict[str, Any]) -> str:
-    title = f"{figures['model'][:2]}-PDE of {figures['value']} over {', '.join(figures['axes'])}"
+    name = {"SRPDE": "SR-PDE", "STPDE": "ST-PDE"}.get(figures["model"], figures["model"])
+    title = f"{name} of {figures['value']} over {', '.join(figures['axes'])}"
     lines = [f"{label:<11}{text}" for label, text in _lines(figures).items()]
     return "\n".join([title, "", *lines, *_effects_table(figures["beta"])])
 
 
 def _lines(figures: dict[str, Any]) -> dict[str, str]:
     lines = {
-        "Data": "{n:,} rows at {sites:,} sites",
+        "Data": "{n:,} rows "
+        + ("over {sites:,} regions" if figures["areal"] else "at {sites:,} sites"),
         "Mesh": "{nodes:,} nodes, {triangles:,} triangles",
     }
     if "dropped" in figures:
         lines["Data"] += "; {dropped:,} dropped"
     lines["Mesh"] += {None: ", with no boundary", 1: ""}.get(figures["pieces"], ", {pieces} pieces")
     if "times" in figures:
-        lines["Time"] = "{times:,} times from {period[0]} to {period[1]}; {knots:,} knots"
+        lines["Time"] = "{times:,} times from {period[0]} to {period[1]}; " + (
+            "{knots:,} knots"
+            if "knots" in figures
+            else "{harmonics} harmonics of a cycle of {cycle:g}"
+        )
+    if figures["operator"] not in [[], ["diffusion"]]:
+        lines["Operator"] = ", ".join(figures["operator"])
     lines["Smoothing"] = ", ".join(
         f"{name} = {figures[name]:.4g} "
         f"({figures['criterion'].upper() if name in figures['chosen'] else 'given'})"
-        for name in ["lambda_s", "lambda_t"]
+        for name in ["lambda_s", "lambda_t", "lambda_initial"]
         if name in figures
     )
     if figures["axis_ratio"] > 1:
@@ -71,13 +90,19 @@ def _lines(figures: dict[str, Any]) -> dict[str, str]:
             "{axis_ratio:.2f} to 1, at {angle_degrees:.0f} degrees from the x axis"
         )
     lines["Fit"] = f"edf = {{edf:.1f}}, sigma = {np.sqrt(figures['sigma2']):.4g}, GCV = {{gcv:.4g}}"
+    if figures["family"] != "gaussian":
+        lines["Fit"] = (
+            "{family} with a {link} link; edf = {edf:.1f}, deviance = {deviance:.4g}, "
+            "Pearson dispersion = {pearson_dispersion:.3g}, GCV = {gcv:.4g}"
+        )
     if figures["adjusted_r2"] is not None:
         lines["Fit"] += ", adjusted R2 = {adjusted_r2:.3f}"
     return {label: template.format(**figures) for label, template in lines.items()}
 
 
 def _effects(model: "PDERegression") -> dict[str, dict[str, float | None]]:
-    residual_df = len(model.estimate_.data.y) - model.edf_
+    estimate = model.estimate_
+    residual_df = estimate.residual_df if estimate.family.has_dispersion else np.inf
     return {
         name: {
             "estimate": beta,

@@ -22,7 +22,7 @@ def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
     """
     check_is_fitted(model)
     estimate, layout, points = model.estimate_, model.layout_, model.estimate_.data.points
-    if estimate.basis.splines is None:
+    if estimate.basis.time_basis is None:
         raise InputError("Curves over time need a space-time model.")
     if sites is None:
         chosen = _spread_out(points)
@@ -31,24 +31,27 @@ def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
         if given.shape[1] != 2 or not 0 < len(given) <= MAX_SITES:
             raise InputError(f"sites must be 1 to {MAX_SITES} rows of x and y, not {given.shape}.")
         chosen = layout.projection.to_plane(given)
-    count = np.clip(3 * len(model.knots_) - 2, 61, 2000)
-    times = np.linspace(points[:, 2].min(), points[:, 2].max(), count)
+    first, last = np.quantile(estimate.data.support.times, [0, 1])
+    cycles = (last - first) / getattr(estimate.basis.time_basis, "period", np.inf)
+    count = int(np.clip(3 * estimate.basis.shape[1] * max(2 * cycles, 1) - 8, 61, 2000))
+    times = np.linspace(first, last, count)
     table = np.column_stack(
         [
             np.repeat(chosen, count, axis=0),
             np.tile(times, len(chosen)),
-            np.tile(estimate.centre, (count * len(chosen), 1)),
+            np.tile(estimate.data.covariates.mean(axis=0), (count * len(chosen), 1)),
         ]
     )
-    means, errors = (part.reshape(-1, count) for part in model.predict(table, return_std=True))
+    etas, variances = estimate.predict(table, "posterior").reshape(2, -1, count)
+    response = estimate.family.mean
     values, clock = at_mean_covariates(model), layout.clock
     near = 1e-6 * np.ptp(model.mesh_.nodes, axis=0).max()
 
     figure, grid = panels(
         len(chosen), min(len(chosen), 2 if count > 300 else 3), (4.2 + 2 * (count > 300), 2.7)
     )
-    for axes, site, mean, error in zip(grid, chosen, means, errors, strict=True):
-        band = mean - 1.96 * error, mean + 1.96 * error
+    for axes, site, eta, error in zip(grid, chosen, etas, np.sqrt(variances), strict=True):
+        mean, band = response(eta), (response(eta - 1.96 * error), response(eta + 1.96 * error))
         axes.fill_between(clock.to_user(times), *band, color=PALE_BLUE, linewidth=0)
         axes.plot(clock.to_user(times), mean, color=BLUE, linewidth=1.3 if count < 300 else 0.7)
         here = np.abs(points[:, :2] - site).max(axis=1) <= near
@@ -56,7 +59,7 @@ def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
         axes.scatter(clock.to_user(points[here, 2]), values[here], size, RED, lw=0, zorder=3)
         if np.isfinite(mean).any():  # a few wide errors, as at the ends, would flatten the rest
             reach = 3 * np.nanquantile(error, 0.8)
-            shown = np.r_[mean - reach, mean + reach, values[here]]
+            shown = np.r_[response(eta - reach), response(eta + reach), values[here]]
             if margin := 0.04 * (np.nanmax(shown) - np.nanmin(shown)):
                 axes.set_ylim(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
         x, y = layout.projection.from_plane(site[None])[0]

@@ -16,11 +16,12 @@ SCORES = {"gcv": "n log GCV", "reml": "−2 log restricted likelihood"}
 
 
 def residuals(model: PDERegression) -> Figure:
-    """Weighted residuals against the fit, normal quantiles, place, and time (or as a histogram)."""
+    """Deviance residuals against the fit, normal quantiles, place, and time (or as a histogram)."""
     check_is_fitted(model)
     estimate, layout, data = model.estimate_, model.layout_, model.estimate_.data
-    fitted = estimate.mean(np.hstack([data.points, data.covariates]))
-    errors = np.sqrt(data.weights) * (data.y - fitted)
+    eta = estimate.fitted()
+    fitted, deviances = estimate.family.mean(eta), estimate.family.deviance(data.y, eta).clip(min=0)
+    errors = np.sign(data.y - fitted) * np.sqrt(data.weights * deviances)
     # Evenly by rank, so that the thinning of large data keeps the extremes.
     ranks = np.linspace(0, len(errors) - 1, min(len(errors), MOST_DOTS)).round().astype(int)
     drawn = np.argsort(errors)[ranks]
@@ -51,7 +52,7 @@ def residuals(model: PDERegression) -> Figure:
     in_space.set(title="Mean at each site", aspect=stretch(layout))
     figure.colorbar(dots, ax=in_space, shrink=0.8)
 
-    if estimate.basis.splines is None:
+    if estimate.basis.time_basis is None:
         last.hist(errors, min(int(np.sqrt(len(errors))) + 5, 80), color=PALE_BLUE)
         last.set(xlabel="residual", ylabel="rows", title="Histogram")
     else:

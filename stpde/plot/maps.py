@@ -60,9 +60,10 @@ def mesh_map(source: PDERegression | Mesh) -> Figure:
 
 
 def at_mean_covariates(model: PDERegression) -> Floats:
-    """The data, as they would be with every covariate at its mean."""
-    estimate = model.estimate_
-    return estimate.data.y - (estimate.data.covariates - estimate.centre) @ estimate.beta
+    """The data, as they would be with every covariate at its mean and no offset."""
+    estimate, data = model.estimate_, model.estimate_.data
+    effect = data.offset + (data.covariates - data.covariates.mean(axis=0)) @ estimate.beta
+    return estimate.family.without(data.y, effect)
 
 
 def stretch(layout: Layout) -> float:
@@ -84,10 +85,11 @@ def _map(model: PDERegression, times: ArrayLike | None, layer: str) -> Figure:
     count = 1 if at is None else len(at)
     step = np.ptp(np.reshape(shown.bounds, (2, 2)), axis=0).max() / (700 if count == 1 else 300)
     shown = shown.simplify(step / 5)
-    grid = model.grid(
-        step, times if at is None else at, covariates=estimate.centre, se=layer == "se"
-    )
-    images = grid[layer].to_numpy().reshape(count, grid.sizes["y"], grid.sizes["x"])
+    held = estimate.data.covariates.mean(axis=0)
+    grid = model.grid(step, times if at is None else at, covariates=held, se=layer == "se")
+    eta = grid["field"].to_numpy()
+    values = estimate.family.mean(eta) if layer == "field" else estimate.family.slope(eta) * grid.se
+    images = np.asarray(values).reshape(count, grid.sizes["y"], grid.sizes["x"])
     x, y = grid.x.to_numpy(), grid.y.to_numpy()
     extent = (x[0] - step / 2, x[-1] + step / 2, y[0] - step / 2, y[-1] + step / 2)
     seen = images[:, shapely.contains_xy(shown, *np.meshgrid(x, y))]
@@ -112,7 +114,7 @@ def _map(model: PDERegression, times: ArrayLike | None, layer: str) -> Figure:
 
 
 def _panel_times(model: PDERegression, times: ArrayLike | None) -> Floats | None:
-    if model.estimate_.basis.splines is None:
+    if model.estimate_.basis.time_basis is None:
         return None
     if times is None:
         every = sampling_times(model.estimate_)
@@ -153,7 +155,9 @@ def _draw_sites(
     """The sites that have data at this time, coloured by their mean if given a `style`."""
     points, values = model.estimate_.data.points, at_mean_covariates(model)
     if time is not None:
-        now = np.abs(points[:, 2] - time) <= 1e-6 * np.ptp(points[:, 2])
+        ends = model.estimate_.data.support.times
+        slack = 1e-6 * np.ptp(ends)
+        now = (ends[:, 0] - slack <= time) & (time <= ends[:, -1] + slack)
         points, values = points[now], values[now]
     sites, site = distinct_sites(points)
     if not 0 < len(sites) <= MOST_SITES_DRAWN * scale:

@@ -6,15 +6,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from stpde.arrays import Floats, Indices
+from stpde.basis.support import Sampling
 from stpde.basis.tensor import FieldBasis, Places
-from stpde.solvers.unpenalised import pieces_of, without_free_part
+from stpde.solvers.unpenalised import FreePart
 
 
 class Problem(NamedTuple):
     """Minimise Σ weights · (y − covariates β − field)² plus the basis's penalties."""
 
     basis: FieldBasis
-    points: Floats
+    sampling: Sampling
     covariates: Floats
     y: Floats
     weights: Floats
@@ -22,11 +23,8 @@ class Problem(NamedTuple):
 
     def is_fitted_without_penalty(self) -> bool:
         """Whether the unpenalised terms leave only rounding, so that every λ gives one fit."""
-        piece = pieces_of(self.basis.mesh, self.points)
-        columns = [
-            without_free_part(one, piece, self.points) for one in [*self.covariates.T, self.y]
-        ]
-        left = np.linalg.qr(np.column_stack(columns), mode="r")
+        columns = np.column_stack([self.covariates, self.y])
+        left = np.linalg.qr(FreePart(self.basis, self.sampling).removed_from(columns), mode="r")
         return bool(abs(np.asarray(left)[-1, -1]) <= 1e-12 * np.linalg.norm(self.y))
 
 
@@ -45,8 +43,11 @@ class Solution(ABC):
     rss: float
 
     @abstractmethod
-    def __init__(self, problem: Problem, lambdas: Floats) -> None:
-        """Solve. A λ that is NaN is chosen, and one that is infinite is the top of its range."""
+    def __init__(self, problem: Problem, lambdas: Floats, like: "Solution | None" = None) -> None:
+        """Solve. A λ that is NaN is chosen, and one that is infinite is the top of its range.
+
+        `like` solved the same design with other weights, response or λ, and may save some work.
+        """
 
     @property
     @abstractmethod
@@ -55,11 +56,11 @@ class Solution(ABC):
 
     @abstractmethod
     def nodal(self, field: Floats) -> Floats:
-        """A field's coefficients as a table of nodes by splines."""
+        """A field's coefficients as a table of nodes by functions of time."""
 
     @abstractmethod
-    def functionals(self, points: Floats) -> Floats:
-        """The field at each point as a linear function of its coefficients, one to a row."""
+    def functionals(self, sampling: Sampling) -> Floats:
+        """What each row sees of the field, as a linear function of its coefficients."""
 
     @abstractmethod
     def solve(self, columns: Floats) -> Floats:
@@ -71,7 +72,7 @@ class Solution(ABC):
 
     @abstractmethod
     def pair_covariances(self, time: Floats) -> Floats:
-        """The field's covariance over `node_pairs`, at a time given by its splines' values."""
+        """The field's covariance over `node_pairs`, at a time given by its functions' values."""
 
     @abstractmethod
     def variances(self, places: Places) -> Floats:

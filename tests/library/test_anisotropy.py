@@ -16,6 +16,7 @@ from sklearn.base import clone
 
 from simulations.fields.matern import MaternField
 from stpde import SRPDE, InputError, Mesh, Operator, SmoothingWarning
+from stpde.basis.elements import element_values
 from stpde.geometry.ellipse import Ellipse, angle_between, unit_matrix
 from stpde.solvers.diffusion import DiffusionProblem, Trial
 
@@ -109,7 +110,10 @@ def test_gradients_in_the_shape_with_two_pieces(score):
     X, y = ridged(60)
     X[::2, 0] += 3
     mesh = Mesh.from_polygon(ELL | shapely.box(3, 0, 5, 2), 0.2)
-    problem, at = DiffusionProblem(mesh, X[:, :2], X[:, 2:], y, np.ones(60)), np.array([0.3, -0.6])
+    problem, at = (
+        DiffusionProblem(mesh, element_values(mesh, X[:, :2]), X[:, 2:], y, np.ones(60)),
+        np.array([0.3, -0.6]),
+    )
     ends = [
         [score(Trial(problem, at + s * step)).score for s in (-1, 1)] for step in 1e-5 * np.eye(2)
     ]

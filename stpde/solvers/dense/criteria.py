@@ -9,12 +9,20 @@ from stpde.solvers.dense.coefficient_side import CoefficientSide
 from stpde.solvers.dense.observation_side import ObservationSide
 
 CRITERIA = ("gcv", "reml")
+UNIT_REML = "reml with a variance of one"  # for counts, whose variance follows from their mean
 # Near interpolation GCV rests on the closest pair or two of observations, and is often low by
 # chance. So scans skip fits that leave less than this share of the degrees of freedom to the
 # residuals, and a search gets there only downhill.
 LEAST_RESIDUAL_SHARE = 0.2
 
 System = CoefficientSide | ObservationSide
+
+
+def reml_misfit(objective: float, n_contrasts: int, criterion: str) -> tuple[float, float]:
+    """What the penalised sum of squares adds to the REML score, and the derivative of that."""
+    if criterion == UNIT_REML:
+        return objective, 1
+    return n_contrasts * np.log(objective), n_contrasts / objective
 
 
 class Fit:
@@ -50,7 +58,7 @@ class Fit:
             return np.inf
         if self._criterion == "gcv":
             return len(self.residuals) * np.log(self.gcv)
-        return self._n_contrasts * np.log(self._objective) + self.factor.log_determinant
+        return self._misfit[0] + self.factor.log_determinant
 
     @cached_property
     def gradient(self) -> Floats:
@@ -59,13 +67,11 @@ class Fit:
             of_rss = 2 * self.coefficients * refitted / self.rss
             of_df = self.factor.residual_df_slopes() / self.factor.residual_df
             return len(self.residuals) * self._parts @ (of_rss - 2 * of_df)
-        of_objective = self._n_contrasts * self.coefficients**2 / self._objective
+        of_objective = self._misfit[1] * self.coefficients**2
         return self._parts @ (of_objective + self.factor.log_determinant_slopes())
 
     @property
-    def _objective(self) -> float:
-        return self.rss + float(self._penalty @ self.coefficients**2)
-
-    @property
-    def _n_contrasts(self) -> int:
-        return len(self.residuals) - int(np.count_nonzero(self._penalty == 0))
+    def _misfit(self) -> tuple[float, float]:
+        objective = self.rss + float(self._penalty @ self.coefficients**2)
+        n_contrasts = len(self.residuals) - int(np.count_nonzero(self._penalty == 0))
+        return reml_misfit(objective, n_contrasts, self._criterion)

@@ -47,10 +47,12 @@ class InverseRoot:
         if failed:
             raise np.linalg.LinAlgError("The system is singular to working precision.")
         self.log_determinant = 2 * float(np.log(upper.diagonal()).sum())
-        self.root = lapack.dtrtri(upper, overwrite_c=True)[0].T
+        self.root = lapack.dtrtri(upper, overwrite_c=True)[0].T if len(upper) else upper
 
     def solve(self, values: Floats) -> Floats:
         upper = self.root.T
+        if not len(upper):  # BLAS takes no empty vector
+            return values
         if values.ndim == 1:
             return blas.dtrmv(upper, blas.dtrmv(upper, values, trans=True))
         return blas.dtrmm(1, upper, blas.dtrmm(1, upper, values, trans_a=True), overwrite_b=True)

@@ -95,7 +95,7 @@ def penalised_fit(
             priority = rough.lambdas @ terms / design.squared_norms.clip(min=1e-300)
         size *= 2
     # REML's valleys are broad: if exact scans are dear, the one that the rough fit lies in will do.
-    located |= rough is not None and criterion == "reml" and min(design.shape) > 1000
+    located |= rough is not None and criterion != "gcv" and min(design.shape) > 1000
     return optimum(exact_system(design), located)
 
 

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stpde.arrays import Floats, chunks, distinct_sites
+from stpde.arrays import Floats, chunks
 from stpde.basis.elements import over_pairs
+from stpde.basis.support import Sampling, Support
 from stpde.basis.tensor import Places
 from stpde.progress import progress
 from stpde.solvers.dense.criteria import Fit
@@ -19,7 +20,7 @@ from stpde.solvers.solution import Problem, Solution
 class DenseSolution(Solution):
     """A ridge regression on the modes of the penalty."""
 
-    def __init__(self, problem: Problem, lambdas: Floats) -> None:
+    def __init__(self, problem: Problem, lambdas: Floats, like: Solution | None = None) -> None:
         self._basis, self._criterion = problem.basis, problem.criterion
         design = self._design = _design(problem)
         in_space = design.per_column(self._basis.space.roughness, 1)
@@ -37,8 +38,10 @@ class DenseSolution(Solution):
     def nodal(self, field: Floats) -> Floats:
         return self._basis.nodal(field)
 
-    def functionals(self, points: Floats) -> Floats:
-        return self._basis.rows(points)
+    def functionals(self, sampling: Sampling) -> Floats:
+        in_space = sampling.space[sampling.site] @ self._basis.space.vectors
+        products = in_space[:, :, None] * sampling.in_time(self._basis.time.vectors)[:, None]
+        return products.reshape(len(products), self._terms.shape[1] - self._design.n_covariates)
 
     def solve(self, columns: Floats) -> Floats:
         return self._factor.solve(columns)
@@ -48,7 +51,7 @@ class DenseSolution(Solution):
 
     def pair_covariances(self, time: Floats) -> Floats:
         in_time, vectors = time @ self._basis.time.vectors, self._basis.space.vectors
-        by_beta = self._explained_by_beta.reshape(-1, len(vectors), len(in_time)) @ in_time
+        by_beta = self._explained_by_beta.reshape(-1, vectors.shape[1], len(in_time)) @ in_time
         half = vectors @ (self._factor.covariance_at(in_time) - by_beta.T @ by_beta)
         return over_pairs(self._basis.mesh, half, vectors)
 
@@ -56,7 +59,7 @@ class DenseSolution(Solution):
         points = places.points
         variances = np.empty(len(points))
         for part in progress(list(chunks(len(points), max(self._design.shape))), "Errors"):
-            rows = self.functionals(points[part])
+            rows = self.functionals(self._basis.sampling(Support(points[part])))
             columns = np.pad(rows.T, [(self._design.n_covariates, 0), (0, 0)])
             by_beta = ((rows @ self._explained_by_beta.T) ** 2).sum(axis=1)
             variances[part] = np.einsum("ip,ip->p", columns, self.solve(columns)) - by_beta
@@ -82,11 +85,10 @@ class DenseSolution(Solution):
 
 
 def _design(problem: Problem) -> Design:
-    basis, points = problem.basis, problem.points
-    sites, site = distinct_sites(points)
-    root = np.sqrt(problem.weights)[:, None]
+    basis, sampling = problem.basis, problem.sampling
+    root, support = np.sqrt(problem.weights)[:, None], sampling.support
     mirror = None
-    if basis.splines is not None:
-        mirror = find_mirror(site, points[:, 2], problem.weights, basis.splines.knots)
-    time = root * basis.in_time(points)
-    return Design(basis.in_space(sites), site, time, root * problem.covariates, mirror)
+    if basis.knots is not None and support.intervals is None:
+        mirror = find_mirror(sampling.site, support.points[:, 2], problem.weights, basis.knots)
+    space, time = sampling.space @ basis.space.vectors, sampling.in_time(basis.time.vectors)
+    return Design(space, sampling.site, root * time, root * problem.covariates, mirror)

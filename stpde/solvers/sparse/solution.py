@@ -1,28 +1,36 @@
-"""SR-PDE solved on the nodes themselves."""
+"""SR-PDE, or the parabolic model, solved on the nodes themselves."""
+
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from stpde.arrays import Floats, distinct_sites
-from stpde.basis.elements import element_values
+from stpde.arrays import Floats, Indices
+from stpde.basis.support import Sampling
 from stpde.basis.tensor import Places
 from stpde.progress import progress
+from stpde.solvers import bands
 from stpde.solvers.solution import Problem, Solution
+from stpde.solvers.sparse.pattern import MixedPattern
+from stpde.solvers.sparse.scales import scan_ranges
 from stpde.solvers.sparse.search import REACH, best_log_lambda
 from stpde.solvers.sparse.system import MixedFit, MixedSystem
 
 
 class SparseSolution(Solution):
-    def __init__(self, problem: Problem, lambdas: Floats) -> None:
+    def __init__(self, problem: Problem, lambdas: Floats, like: Solution | None = None) -> None:
         self._basis, self._criterion = problem.basis, problem.criterion
-        self._system, self.n_rows = MixedSystem(problem), len(problem.y)
+        self._pattern: MixedPattern = (
+            like._pattern
+            if isinstance(like, SparseSolution)
+            else MixedPattern(problem.basis, problem.sampling)
+        )
+        self._system, self.n_rows = MixedSystem(problem, self._pattern), len(problem.y)
         self._best: tuple[float, MixedFit] | None = None
-        value, end = lambdas[0], 0
-        if np.isnan(value):
-            value, end = self._choose(problem)
-        is_kept = self._best is not None and self._best[1].lambda_s == value
-        self._fit = self._best[1] if self._best and is_kept else MixedFit(self._system, value)
-        self.lambdas, self.ends = np.array([value]), np.array([end])
+        self.lambdas, self.ends = self._choose(problem, lambdas)
+        if self._best and np.array_equal(self._best[1].lambdas, self.lambdas):
+            self._fit: MixedFit = self._best[1]
+        else:
+            self._fit = MixedFit(self._system, self.lambdas)
         self.coefficients, self.rss = self._fit.coefficients, self._fit.rss
 
     @property
@@ -30,10 +38,12 @@ class SparseSolution(Solution):
         return self._fit.edf
 
     def nodal(self, field: Floats) -> Floats:
-        return field[:, None]
+        every = np.zeros(len(self._basis.free))
+        every[self._basis.free] = field
+        return every.reshape(self._basis.shape[::-1]).T
 
-    def functionals(self, points: Floats) -> Floats:
-        return element_values(self._basis.mesh, points).toarray()
+    def functionals(self, sampling: Sampling) -> Floats:
+        return self._pattern.on_free(sampling.matrix()).toarray()
 
     def solve(self, columns: Floats) -> Floats:
         return self._fit.solve(columns)
@@ -44,17 +54,21 @@ class SparseSolution(Solution):
         return covariates @ beta + self._system.psi @ field
 
     def pair_covariances(self, time: Floats) -> Floats:
-        return self._fit.pair_covariances
+        return bands.at_time(self._covariances, time)
 
     def variances(self, places: Places) -> Floats:
-        return self._basis.variances(self._fit.pair_covariances, places)
+        return bands.at_places(self._covariances, self._basis, places)
 
     def scores(self, path: Floats) -> Floats:
-        return np.array([self._score(value) for value in progress(path[:, 0], "Profile", "fit")])
+        return np.array([self._score(lambdas) for lambdas in progress(path, "Profile", "fit")])
 
-    def _score(self, lambda_s: float) -> float:
+    @cached_property
+    def _covariances(self) -> Floats:
+        return self._pattern.bands(self._fit.covariances)
+
+    def _score(self, lambdas: Floats) -> float:
         try:
-            fit = MixedFit(self._system, lambda_s)
+            fit = MixedFit(self._system, lambdas)
             with np.errstate(all="ignore"):
                 score = fit.score(self._criterion)
         except np.linalg.LinAlgError:
@@ -63,38 +77,29 @@ class SparseSolution(Solution):
             self._best = score, fit
         return score if np.isfinite(score) else np.inf
 
-    def _choose(self, problem: Problem) -> tuple[float, int]:
-        """Scan from where a mode or two survive to where the data resolve no finer ones.
-
-        A mode of Laplacian eigenvalue μ is shrunk by half where λμ² is the weight per unit area,
-        and by Weyl's law the kth has μ near 4πk / area.
-        """
-        mesh, weight = self._basis.mesh, problem.weights.sum()
-        strength = np.median(np.linalg.det(problem.basis.operator.diffusion))
-        area, width = mesh.areas.sum(), np.hypot(*np.ptp(mesh.nodes, axis=0))
-        high = np.log(weight / area * (width / np.pi) ** 4 / strength)
+    def _choose(self, problem: Problem, given: Floats) -> tuple[Floats, Indices]:
+        """Each λ in turn. Of two, the first is chosen again once the second has been."""
+        free, ends = np.isnan(given), np.zeros(len(given), dtype=int)
+        if not free.any():
+            return given, ends
+        lows, highs = scan_ranges(problem)[: len(given)].T
         if problem.is_fitted_without_penalty():
-            return np.exp(high + REACH), 0
-        low = np.log(_finest_lambda(problem) / strength)
-        stride = np.log(15 if len(mesh.nodes) < 5000 else 100)
+            return np.where(free, np.exp(highs + REACH), given), ends
+        lambdas = np.where(free, np.exp((lows + highs) / 2), given)
+        stride = np.log(15 if self._basis.free.sum() < 5000 else 100)
+        lows = np.minimum(lows, highs - stride)
         with progress(None, "Choosing the smoothing", "fit") as bar:
 
-            def score(log_lambda: float) -> float:
+            def score(axis: int, log_lambda: float) -> float:
                 bar.update()
-                return self._score(np.exp(log_lambda))
+                return self._score(
+                    np.where(np.arange(len(given)) == axis, np.exp(log_lambda), lambdas)
+                )
 
-            best, end = best_log_lambda(score, min(low, high - stride), high, stride, 2e-3)
-        return np.exp(best), end
-
-
-def _finest_lambda(problem: Problem) -> float:
-    """The λ that halves the finest mode that both mesh and sites resolve, where they are dense."""
-    every, mesh = 1 + len(problem.y) // 10_000, problem.basis.mesh
-    sites = distinct_sites(problem.points[::every])[0]
-    count = min(8, len(sites) - 1)
-    if not count:
-        return np.inf
-    per_site = np.pi * KDTree(sites).query(sites, [count + 1])[0][:, 0] ** 2 / count
-    density = problem.weights.sum() / len(sites) / per_site
-    per_mode = np.maximum(2 * mesh.areas[mesh.locate(sites)[0]], per_site / every)
-    return float(np.quantile(density * (per_mode / 4 / np.pi) ** 2, 0.1))
+            for axis in [0, 1, 0] if free.sum() == 2 else np.flatnonzero(free).tolist():
+                precision = 2e-3 if self._basis.separable else 0.03
+                best, ends[axis] = best_log_lambda(
+                    partial(score, axis), lows[axis], highs[axis], stride, precision
+                )
+                lambdas[axis], lows[axis], highs[axis] = np.exp(best), best - 1, best + 1
+        return lambdas, ends

@@ -1,6 +1,6 @@
-"""Cholesky decompositions of the banded matrices that products of cubic B-splines give.
+"""Cholesky decompositions of the banded matrices that products of B-splines give.
 
-Each holds, for spline k, the inverse of L's diagonal entry and the three entries below it.
+Each holds, for spline k, the inverse of L's diagonal entry and the few entries below it.
 """
 
 from collections.abc import Iterator
@@ -10,32 +10,32 @@ from scipy.linalg import lapack
 
 from stpde.arrays import Floats
 
-WIDTH = 4  # entries in a column, from the diagonal down
 SINGULAR = "The system is singular to working precision."
 
 
 class BlockBanded:
     """A positive definite matrix of r × r blocks, factorised in place.
 
-    `columns[k]` stacks the blocks (k, k) to (k + 3, k), with zeros past the end.
+    `columns[k]` stacks the blocks from (k, k) down through the band, with zeros past the end.
     """
 
     def __init__(self, columns: Floats) -> None:
         self._columns = columns
         r = self._r = columns.shape[-1]
+        width = columns.shape[1] // r
         for k, column in enumerate(columns):
             lower, failed = lapack.dpotrf(column[:r], lower=True)
             if failed:
                 raise np.linalg.LinAlgError(SINGULAR)
             column[:r] = root = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
             column[r:] = below = column[r:] @ root.T
-            for d, later in enumerate(columns[k + 1 : k + WIDTH]):
+            for d, later in enumerate(columns[k + 1 : k + width]):
                 rest = below[d * r :]
                 later[: len(rest)] -= rest @ rest[:r].T
 
     def solve(self, rows: Floats) -> Floats:
         """For right-hand sides as rows."""
-        r, reach = self._r, WIDTH * self._r
+        r, reach = self._r, self._columns.shape[1]
         x = np.pad(rows, [(0, 0), (0, reach)])
         steps = [
             (column[:r], column[r:], x[:, at : at + r], x[:, at + r : at + reach])
@@ -51,7 +51,7 @@ class BlockBanded:
     def inverse_columns(self) -> Iterator[Floats]:
         """The inverse within the band, laid out as `columns` are, from the last to the first."""
         r = self._r
-        window = np.zeros((WIDTH * r, WIDTH * r))
+        window = np.zeros((self._columns.shape[1],) * 2)
         for column in self._columns[::-1]:
             root, later = column[:r], window[:-r, :-r].copy()
             coupling = column[r:] @ root
@@ -66,20 +66,21 @@ class ManyBanded:
     """The same for many matrices of numbers, which lie side by side along the last axis."""
 
     def __init__(self, columns: Floats) -> None:
-        self._columns = columns
+        self._columns, width = columns, columns.shape[1]
         for k, column in enumerate(columns):
             if not (column[0] > 0).all():
                 raise np.linalg.LinAlgError(SINGULAR)
             column[0] **= -0.5
             column[1:] *= column[0]
-            for d, later in enumerate(columns[k + 1 : k + WIDTH], 1):
-                later[: WIDTH - d] -= column[d:] * column[d]
+            for d, later in enumerate(columns[k + 1 : k + width], 1):
+                later[: width - d] -= column[d:] * column[d]
 
     def solve(self, tables: Floats) -> Floats:
         """For right-hand sides of shape (count, splines, matrices)."""
-        x = np.pad(tables, [(0, 0), (0, WIDTH), (0, 0)])
+        width = self._columns.shape[1]
+        x = np.pad(tables, [(0, 0), (0, width), (0, 0)])
         steps = [
-            (column, x[:, k], x[:, k + 1 : k + WIDTH]) for k, column in enumerate(self._columns)
+            (column, x[:, k], x[:, k + 1 : k + width]) for k, column in enumerate(self._columns)
         ]
         for column, own, later in steps:
             own *= column[0]
@@ -87,12 +88,12 @@ class ManyBanded:
         for column, own, later in reversed(steps):
             own -= np.einsum("pdm,dm->pm", later, column[1:])
             own *= column[0]
-        return x[:, :-WIDTH]
+        return x[:, :-width]
 
     def inverse(self) -> Floats:
         """The inverse within the band, laid out as `columns` are."""
         inverse = np.empty_like(self._columns)
-        window = np.zeros((WIDTH, *inverse.shape[1:]))
+        window = np.zeros((inverse.shape[1], *inverse.shape[1:]))
         for column, result in zip(self._columns[::-1], inverse[::-1], strict=True):
             coupling = column[1:] * column[0]
             window[1:, 1:] = window[:-1, :-1].copy()

@@ -4,7 +4,7 @@ import numpy as np
 
 from stpde.arrays import Floats, Indices, chunks
 from stpde.basis.elements import node_pairs, over_pairs
-from stpde.solvers.two_level.banded import WIDTH, BlockBanded, ManyBanded
+from stpde.solvers.two_level.banded import BlockBanded, ManyBanded
 from stpde.solvers.two_level.system import TensorSystem
 
 
@@ -16,7 +16,7 @@ def strongest_modes(system: TensorSystem, count: int) -> Indices:
 
 def most_modes(system: TensorSystem, memory: float) -> int:
     """How many modes a banded factor of so many bytes can couple."""
-    return min(int(np.sqrt(memory / (8 * WIDTH * system.shape[0]))), system.shape[1])
+    return min(int(np.sqrt(memory / (8 * system.width * system.shape[0]))), system.shape[1])
 
 
 class TwoLevels:
@@ -31,7 +31,7 @@ class TwoLevels:
         self._system, self._coarse = system, coarse
         penalty, r = system.penalty_diagonals(lambdas), len(coarse)
         gram[..., range(r), range(r)] += penalty[..., coarse]
-        self._together = BlockBanded(gram.reshape(len(gram), WIDTH * r, r))
+        self._together = BlockBanded(gram.reshape(len(gram), system.width * r, r))
         self._apart = ManyBanded(system.gram_diagonals + penalty)
 
         count = system.n_covariates
@@ -49,16 +49,16 @@ class TwoLevels:
         return np.hstack([beta, tables.reshape(len(values), -1)])
 
     def pair_covariances(self) -> Floats:
-        """The inverse between splines k + d and k, over the mesh's `node_pairs`, given β."""
+        """The inverse given β, in the layout of `solvers.bands`."""
         mesh, modes = self._system.basis.mesh, self._system.basis.space.vectors
         coarse, apart, pairs = modes[:, self._coarse], self._apart.inverse(), node_pairs(mesh)[0]
         apart[..., self._coarse] = 0
-        covariances = np.empty((len(apart), WIDTH, len(pairs)))
+        covariances = np.empty((len(apart), self._system.width, len(pairs)))
         for part in chunks(len(pairs), len(modes)):
             products = modes[pairs[part, 0]] * modes[pairs[part, 1]]
             covariances[..., part] = np.tensordot(apart, products, (2, 1))
         for row, column in zip(covariances[::-1], self._together.inverse_columns(), strict=True):
-            for d, block in enumerate(np.split(column, WIDTH)):
+            for d, block in enumerate(np.split(column, self._system.width)):
                 row[d] += over_pairs(mesh, coarse @ ((block + block.T) / 2), coarse)
         return covariances
 

@@ -5,7 +5,7 @@ A mode on its own is shrunk by half where λ is the data's density over its roug
 
 import numpy as np
 
-from stpde.arrays import Floats, distinct_sites
+from stpde.arrays import Floats
 from stpde.solvers.solution import Problem
 from stpde.solvers.two_level.system import TensorSystem
 
@@ -16,7 +16,8 @@ class Scales:
     def __init__(self, problem: Problem, system: TensorSystem) -> None:
         self._problem, self._system, basis = problem, system, problem.basis
         self._density = float(np.median(system.densities[basis.space.roughness > 0][:20]))
-        self._straightening = self._density / basis.time.roughness[2]  # halves the gentlest curve
+        gentlest = basis.time.roughness[basis.time.roughness > 0][0]
+        self._straightening = self._density / gentlest  # halves that curve
 
     def search_range(self) -> Floats:
         """Each log λ's least, first and greatest value.
@@ -25,7 +26,7 @@ class Scales:
         that a smooth fit would take for noise.
         """
         problem, (n_time, n_modes) = self._problem, self._system.shape
-        n_space = min(n_modes, len(distinct_sites(problem.points)[0]))
+        n_space = min(n_modes, problem.sampling.space.shape[0])
         # No rougher than leaves most of the degrees of freedom to the residuals.
         thinning = min(np.sqrt(len(problem.y) / (n_space * n_time)), 1)
         typical = np.median(problem.weights) / problem.weights.mean()  # a few may outweigh the rest

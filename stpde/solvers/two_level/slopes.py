@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.solvers.dense.criteria import LEAST_RESIDUAL_SHARE
+from stpde.solvers.dense.criteria import LEAST_RESIDUAL_SHARE, reml_misfit
 from stpde.solvers.two_level.solver import Solver
 from stpde.solvers.two_level.system import TensorSystem
 
@@ -76,10 +76,11 @@ class Slopes:
             edf, sigma2 = self._edf, self._sigma2
 
         modal = self._in_modes(self.coefficients)[0]
-        if self._criterion == "reml":
+        if self._criterion != "gcv":
             costs = np.tensordot(parts, modal**2)
             up = np.tensordot(shares, (signs * removed).mean(axis=0))
-            return Pulls((n - self._n_free) * costs / (rss + costs.sum()), up)
+            _, slope = reml_misfit(rss + costs.sum(), n - self._n_free, self._criterion)
+            return Pulls(slope * costs, up)
         loads, tolerance = self._as_loads((penalty * modal)[None]), ROUGHLY * edf * sigma2
         self._refitted = self._solver.solve(lambdas, loads, self._refitted, np.array([tolerance]))
         down = np.tensordot(parts, modal * self._in_modes(self._refitted)[0]) / rss

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import cumulative_simpson
 
-from stpde.arrays import Floats, Indices, chunks
-from stpde.basis.elements import pair_weights
+from stpde.arrays import Floats, Indices
+from stpde.basis.support import Sampling
 from stpde.basis.tensor import Places
 from stpde.errors import SmoothingWarning
 from stpde.progress import progress
+from stpde.solvers import bands
 from stpde.solvers.solution import Problem, Solution
-from stpde.solvers.two_level.banded import WIDTH
 from stpde.solvers.two_level.levels import TwoLevels, most_modes, strongest_modes
 from stpde.solvers.two_level.scales import Scales
 from stpde.solvers.two_level.search import balance
@@ -28,11 +28,18 @@ WEAK = 0.01  # the data's weight on a mode, as a share of its penalty
 class TwoLevelSolution(Solution):
     large_products = True
 
-    def __init__(self, problem: Problem, lambdas: Floats) -> None:
+    def __init__(self, problem: Problem, lambdas: Floats, like: Solution | None = None) -> None:
         self._problem, self._basis, self.n_rows = problem, problem.basis, len(problem.y)
         system = self._system = TensorSystem(problem)
-        self._solver, self._scales = Solver(system), Scales(problem, system)
+        earlier = like if isinstance(like, TwoLevelSolution) else None
+        if earlier:
+            earlier._solver.release()
+        self._solver: Solver = Solver(system, earlier._solver if earlier else None)
+        self._scales = Scales(problem, system)
         self._slopes = Slopes(system, self._solver, problem.criterion)
+        if earlier:
+            count = system.n_covariates
+            self._slopes.coefficients[0, count:] = earlier.coefficients[count:]
         self.lambdas, self.ends = self._choose(problem, lambdas)
         self._in_use = self._scales.for_solving(self.lambdas)
         load = system.transpose_times(system.y[None])
@@ -43,9 +50,13 @@ class TwoLevelSolution(Solution):
     @cached_property
     def edf(self) -> float:
         """The sum of the leverages where they are exact and cheap; otherwise from probes."""
-        if self._system.shape[1] > self._cheap_modes or self._scales.rounding(self._in_use) > 1e-3:
+        support, is_cheap = (
+            self._problem.sampling.support,
+            self._system.shape[1] <= self._cheap_modes,
+        )
+        if not (is_cheap and support.is_pointwise) or self._scales.rounding(self._in_use) > 1e-3:
             return self._slopes.edf(self._in_use)
-        edf = self._problem.weights @ self.variances(self._basis.locate(self._problem.points))
+        edf = self._problem.weights @ self.variances(self._basis.locate(support.points))
         if count := self._system.n_covariates:
             solved = self._solver.solve(self._in_use, np.eye(count, self._system.size))
             influence = self._system.times(solved)
@@ -55,11 +66,11 @@ class TwoLevelSolution(Solution):
     def nodal(self, field: Floats) -> Floats:
         return self._basis.space.vectors @ field.reshape(self._system.shape).T
 
-    def functionals(self, points: Floats) -> Floats:
-        products = (
-            self._basis.time_values(points)[:, :, None] * self._basis.in_space(points)[:, None]
-        )
-        return products.reshape(len(points), np.prod(self._system.shape))
+    def functionals(self, sampling: Sampling) -> Floats:
+        in_space = sampling.space[sampling.site] @ self._basis.space.vectors
+        in_time = sampling.time.matrix(sampling.n_functions).toarray()
+        products = in_time[:, :, None] * in_space[:, None]
+        return products.reshape(len(products), np.prod(self._system.shape))
 
     def solve(self, columns: Floats) -> Floats:
         return self._system.in_user_terms(self._solved(columns)).T
@@ -71,21 +82,10 @@ class TwoLevelSolution(Solution):
         return self._solver.solve(self._in_use, self._system.as_loads(columns.T))
 
     def pair_covariances(self, time: Floats) -> Floats:
-        first = min(np.flatnonzero(time)[0], len(time) - WIDTH)
-        covariances, phi = self._covariances[first:], time[first:]
-        return np.sum([weight * covariances[a, d] for a, d, weight in _products(phi)], axis=0)
+        return bands.at_time(self._covariances, time)
 
     def variances(self, places: Places) -> Floats:
-        assert self._basis.splines is not None
-        variances = np.zeros(len(places.points))
-        for part in chunks(len(variances), 30):
-            points, triangle, weights = places.take(part)
-            pairs, of_pairs = pair_weights(self._basis.mesh, triangle, weights)
-            first, phi = self._basis.splines.local_values(points[:, 2])
-            for a, d, weight in _products(phi.T):
-                covariances = self._covariances[first[:, None] + a, d, pairs]
-                variances[part] += weight * np.einsum("pc,pc->p", covariances, of_pairs)
-        return variances
+        return bands.at_places(self._covariances, self._basis, places)
 
     def scores(self, path: Floats) -> Floats:
         """The integral of the slopes, from the smoothest fit to the roughest."""
@@ -100,7 +100,7 @@ class TwoLevelSolution(Solution):
 
     @property
     def _cheap_modes(self) -> int:
-        return int(np.cbrt(CHEAP / self._system.shape[0]))
+        return int(np.cbrt(CHEAP / self._system.shape[0] / (self._system.width / 4) ** 2))
 
     @cached_property
     def _covariances(self) -> Floats:
@@ -139,12 +139,3 @@ class TwoLevelSolution(Solution):
 
 def _warn(problem: str) -> None:
     warnings.warn(f"The field's standard errors {problem}", SmoothingWarning, stacklevel=3)
-
-
-def _products(phi: Floats) -> list[tuple[int, int, Floats]]:
-    """The weight of the covariance between splines a and a + d, among four with these values."""
-    return [
-        (a, d, phi[a] * phi[a + d] * (2 if d else 1))
-        for a in range(WIDTH)
-        for d in range(WIDTH - a)
-    ]

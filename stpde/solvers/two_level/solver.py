@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stpde.arrays import Floats, chunks
+from stpde.arrays import Floats, Indices, chunks
 from stpde.errors import ConvergenceError
 from stpde.solvers.two_level.iteration import conjugate_gradients
 from stpde.solvers.two_level.levels import TwoLevels, most_modes, strongest_modes
@@ -17,13 +17,13 @@ ADVICE = "Use fewer or more even knots, fewer nodes, or less extreme smoothing p
 
 
 class Solver:
-    def __init__(self, system: TensorSystem) -> None:
+    def __init__(self, system: TensorSystem, like: "Solver | None" = None) -> None:
         self._system, self._most = system, most_modes(system, MEMORY)
         self._levels: TwoLevels | None = None
         self._gram: Floats | None = None
         self._lambdas: Floats = np.zeros(2)
         self.steps = 0
-        self._use_modes(FIRST_MODES)
+        self._use_modes(FIRST_MODES if like is None else len(like._coarse))
 
     def solve(
         self,
@@ -73,7 +73,7 @@ class Solver:
 
     def _use_modes(self, count: int) -> None:
         self.release()
-        self._coarse = strongest_modes(
+        self._coarse: Indices = strongest_modes(
             self._system, self._most if 1.3 * count > self._most else count
         )
 

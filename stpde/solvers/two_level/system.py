@@ -1,6 +1,6 @@
-"""ST-PDE's normal equations, in B-splines over time and the penalty's modes over space.
+"""ST-PDE's normal equations, in the basis of time and the penalty's modes over space.
 
-Coefficients lie along a row: β, and then a table of splines by modes.
+Coefficients lie along a row: β, and then a table of splines (or other functions of time) by modes.
 """
 
 from functools import cached_property
@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices
+from stpde.basis.support import Sampling, tensor_rows
+from stpde.basis.time import Band
 from stpde.solvers.solution import Problem
-from stpde.solvers.two_level.banded import WIDTH
 
 LIFT = 4e-15  # of the diagonal in a factor, which rounding could otherwise make indefinite
 
@@ -20,29 +21,31 @@ class TensorSystem:
 
     def __init__(self, problem: Problem) -> None:
         basis = self.basis = problem.basis
-        assert basis.splines is not None
-        self.shape = basis.shape[::-1]
-        triangle, psi = basis.mesh.locate(problem.points[:, :2])
-        first, phi = basis.splines.local_values(problem.points[:, 2])
+        assert basis.time_basis is not None
+        sampling = problem.sampling
+        self.shape, self.width = (basis.shape[1], len(basis.space.roughness)), sampling.time.width
         # With neighbours in space and time side by side, sparse products are three times faster.
-        order = np.argsort(first.astype(np.intp) * len(basis.mesh.triangles) + triangle)
-        triangle, psi, first, phi = triangle[order], psi[order], first[order], phi[order]
+        space, site = sampling.space, sampling.site
+        place = space.indices[space.indptr[:-1]][site]
+        order = np.argsort(sampling.time.first.astype(np.intp) * space.shape[1] + place)
+        first, phi = sampling.time.take(order)
         root = np.sqrt(problem.weights[order])
         self.y = root * problem.y[order]
         # Orthonormal, or covariates that are nearly alike would stall the iteration.
         self.covariates, triangular = np.linalg.qr(root[:, None] * problem.covariates[order])
         self._to_beta = np.linalg.inv(triangular)
-        seen = np.unique(basis.mesh.triangles[np.unique(triangle)])  # few, where sites are few
-        node = np.searchsorted(seen, basis.mesh.triangles)[triangle]
-        self._modes = basis.space.vectors[seen]
-        self._rows = _tensor_rows(
-            node, psi, len(seen),
-            first, root[:, None] * phi, self.shape[0],
-        )  # fmt: skip
+        if on_regions(sampling):
+            self._modes = space @ basis.space.vectors
+            space = sparse.eye_array(space.shape[0], format="csr")
+        else:
+            seen = np.flatnonzero(np.bincount(space.indices))  # few, where sites are few
+            self._modes, space = basis.space.vectors[seen], space[:, seen]
+        phi *= root[:, None]
+        self._rows = tensor_rows(space[site[order]], Band(first, phi), self.shape[0])
         self._gram = (self._rows.T.tocsr() @ self._rows).tocsr()
         # X' applied to each covariate.
         self.border = self.transpose_times(self.covariates.T)
-        roots = basis.splines.roots(basis.quadrature, basis.identity)
+        roots = basis.time_basis.roots(basis.quadrature, basis.identity)
         mass_root, self._root = map(sparse.csr_array, roots)
         self.mass, self._bending = (mass_root.T @ mass_root).tocsr(), self._root.T @ self._root
         self.lift = LIFT * self._bending.trace() / self.mass.sum()  # on a constant of norm one
@@ -102,7 +105,7 @@ class TensorSystem:
     def gram_columns(self, modes: Indices) -> Floats:
         """X'X on some modes, as `BlockBanded` takes it."""
         columns, vectors = (
-            np.zeros((self.shape[0], WIDTH, len(modes), len(modes))),
+            np.zeros((self.shape[0], self.width, len(modes), len(modes))),
             self._modes[:, modes],
         )
         for (k, d), (nodes, block) in self._blocks.items():
@@ -112,7 +115,7 @@ class TensorSystem:
     @cached_property
     def gram_diagonals(self) -> Floats:
         """The diagonal of each of those blocks, on all the modes."""
-        diagonals = np.zeros((self.shape[0], WIDTH, self.shape[1]))
+        diagonals = np.zeros((self.shape[0], self.width, self.shape[1]))
         for (k, d), (nodes, block) in self._blocks.items():
             diagonals[k, d] = np.einsum("nj,nj->j", self._modes[nodes], block @ self._modes)
         return diagonals
@@ -120,13 +123,13 @@ class TensorSystem:
     @cached_property
     def densities(self) -> Floats:
         """For each mode, the data's weight on it when it is constant in time and of norm one."""
-        weights = np.array([1, 2, 2, 2]) @ self.gram_diagonals.sum(axis=0)
+        weights = np.where(np.arange(self.width), 2, 1) @ self.gram_diagonals.sum(axis=0)
         return weights.clip(min=0) / self.mass.sum()
 
     def penalty_diagonals(self, lambdas: Floats) -> Floats:
         """The penalty, laid out as `gram_diagonals`."""
         mass, bending = (
-            np.array([np.pad(part.diagonal(d), (0, d)) for d in range(WIDTH)]).T[..., None]
+            np.array([np.pad(part.diagonal(d), (0, d)) for d in range(self.width)]).T[..., None]
             for part in (self.mass, self._bending)
         )
         bending[:, 0] *= 1 + LIFT
@@ -139,7 +142,7 @@ class TensorSystem:
         blocks: dict[tuple[int, int], tuple[Indices, sparse.csr_array]] = {}
         for k in range(self.shape[0]):
             strip = self._gram[k * n : (k + 1) * n]
-            for d in range(min(WIDTH, self.shape[0] - k)):
+            for d in range(min(self.width, self.shape[0] - k)):
                 block = strip[:, (k + d) * n : (k + d + 1) * n]
                 if block.nnz:
                     nodes = np.flatnonzero(np.diff(block.indptr))
@@ -154,14 +157,7 @@ class TensorSystem:
         return product.reshape(len(loads), self.shape[0] * self.shape[1])
 
 
-def _tensor_rows(
-    node: Indices, psi: Floats, n_nodes: int, first: Indices, phi: Floats, n_splines: int
-) -> sparse.csr_array:
-    """Each row's three elements times its four splines."""
-    splines = (first[:, None] + np.arange(WIDTH)).astype(np.int32)
-    columns = splines[:, :, None] * n_nodes + node.astype(np.int32)[:, None]
-    starts = np.arange(0, columns.size + 1, 3 * WIDTH, dtype=np.int32)
-    entries = ((phi[:, :, None] * psi[:, None]).ravel(), columns.ravel(), starts)
-    rows = sparse.csr_array(entries, shape=(len(node), n_splines * n_nodes))
-    rows.eliminate_zeros()
-    return rows
+def on_regions(sampling: Sampling) -> bool:
+    """Whether to work on the regions' means rather than the nodes, which large regions couple."""
+    n_regions, n_nodes = sampling.space.shape
+    return sampling.support.regions is not None and n_regions <= 2 * n_nodes
