@@ -59,6 +59,18 @@ class SpaceTimeReml(SpaceTimePDE):
     needs = ("daily",)
 
 
+class ArealPDE(SpaceTimePDE):
+    """ST-PDE told that each value is a mean over a region, not the value at its centre."""
+
+    name = "stpde_areal"
+    needs = ("regions",)  # a polygon for each row
+
+    def fit(self, sample: Sample) -> None:
+        self.model = STPDE(default_mesh(sample)).fit_areal(
+            sample.extras["regions"], sample.y, times=sample.X[:, 2], covariates=sample.covariates
+        )
+
+
 class SpacePDE(Method):
     """Isotropic SR-PDE, with λ by GCV."""
 

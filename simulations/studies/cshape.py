@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import shapely
 from shapely import Polygon
 
 from competitors import Sample
@@ -14,6 +15,7 @@ from simulations.fields.matern import MaternField
 from simulations.fields.sites import square_centres, square_means, uniform_sites
 from simulations.study import BETA, Replicate, Study, at_times, generator, space_grid
 from stpde.arrays import Floats
+from stpde.basis.regions import Shapes
 
 RandomValues = Callable[[Floats, np.random.Generator], Floats]
 
@@ -44,6 +46,7 @@ class CShape(Study):
     noise_sd: float = 0.7
     covariate: RandomValues | None = None
     square_side: float | None = None  # if data are means over squares, given at their centres
+    offers: tuple[str, ...] = ()
     printed_beta_rmse: dict[str, float] = field(default_factory=dict)
 
     has_time = True
@@ -76,7 +79,15 @@ class CShape(Study):
         if self.covariate:
             w = self.covariate(X, rng)
             X, y, parameters = np.column_stack([X, w]), y + BETA * w, {"beta": BETA}
-        return Replicate(number, Sample(X, y, self.domain, True), self._truth, parameters)
+        sample = Sample(X, y, self.domain, True, extras=self._extras)
+        return Replicate(number, sample, self._truth, parameters)
+
+    @cached_property
+    def _extras(self) -> dict[str, Shapes]:
+        if not self.square_side:
+            return {}
+        centres, half = self._points[:, :2], self.square_side / 2
+        return {"regions": shapely.box(*(centres - half).T, *(centres + half).T)}
 
     @cached_property
     def _points(self) -> Floats:
@@ -108,7 +119,13 @@ STUDIES = [
         printed_beta_rmse={"stpde": 0.09, "soap": 0.09, "tps": 0.14},
     ),
     CShape("cshape_correlated", "Matérn noise", noise=correlated, noise_sd=1),
-    CShape("cshape_areal", "means over 50 squares, at their centres", n_sites=50, square_side=0.2),
+    CShape(
+        "cshape_areal",
+        "means over 50 squares, at their centres",
+        n_sites=50,
+        square_side=0.2,
+        offers=("regions",),
+    ),
     CShape("cshape_separable", "the separable field", separable_field, noise_sd=1),
     CShape(
         "cshape_separable_covariate",

@@ -6,6 +6,7 @@ import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import k1
 
+from competitors.pde import ArealPDE
 from simulations.fields.horseshoe import horseshoe, nonseparable_field, separable_field
 from simulations.fields.sites import square_means
 from simulations.studies import STUDIES
@@ -73,6 +74,19 @@ def test_correlated_noise_has_the_printed_covariance():
     fields = np.hstack([correlated(points, rng).reshape(4, -1) for _ in range(6)])
     h = np.sqrt(2) * np.array([0.5, 1, 1.5])
     assert_allclose((fields * fields[0]).mean(axis=1), np.r_[1, h * k1(h)], atol=0.05)
+
+
+def test_the_areal_method_alone_is_given_the_squares():
+    study, method = STUDIES["cshape_areal"], ArealPDE()
+    assert [name for name, one in STUDIES.items() if method.enters(True, one.offers)] == [
+        study.name
+    ]
+    _, sample, truth, _ = study.checked_draw(0)
+    squares = sample.extras["regions"]
+    assert_allclose(shapely.get_coordinates(shapely.centroid(squares)), sample.X[:, :2])
+    assert_allclose(shapely.area(squares), 0.2**2)
+    method.fit(sample)
+    assert np.sqrt(np.mean((method.predict(study.grid) - truth) ** 2)) < 0.35  # half the noise
 
 
 def test_areal_data_are_means_over_squares_inside_the_domain():
