@@ -45,7 +45,8 @@ class Design:
     def transpose_times(self, values: Floats) -> Floats:
         """X' @ values, for one vector or for several as columns."""
         field = self.space.T @ (self._spread.T @ values).reshape(len(self.space), -1)
-        return np.concatenate([self.covariates.T @ values, field.reshape(-1, *values.shape[1:])])
+        field = field.reshape(self.shape[1] - self.n_covariates, *values.shape[1:])
+        return np.concatenate([self.covariates.T @ values, field])
 
     def at_time(self, coefficients: Floats, time: Floats) -> Floats:
         """Columns of coefficients, summed over the time modes with the weights `time`."""
