@@ -21,7 +21,21 @@ def parser() -> ArgumentParser:
 
     fit = command("fit", "stpde.cli.fit", "fit a table of measurements, and draw its map")
     _data_flags(fit)
+    _region_flags(fit)
     add = _model_flags(fit)
+    add(
+        "--family",
+        choices=["gaussian", "poisson", "binomial", "gamma"],
+        default="gaussian",
+        help="of the value: poisson for counts; binomial for 0 or 1, or a share of --weight trials",
+    )
+    add("--exposure", metavar="COL", help="what a count is out of, such as the population")
+    add(
+        "--period",
+        type=_positive,
+        metavar="T",
+        help="after which the field repeats; in days, for dates",
+    )
     add("--weight", metavar="COL", help="a row's noise has variance sigma^2 / weight")
     add("--at", action="append", metavar="TIME", help="a time to map; repeat for more")
     add(
@@ -41,6 +55,7 @@ def parser() -> ArgumentParser:
     add("--at", action="append", metavar="TIME", help="a time for the grid (default: the data's)")
     add("--out", type=Path, metavar="FILE", help="a grid's .tif, .nc or .csv; or the points' .csv")
     add("--no-se", action="store_true", help="leave out the standard errors")
+    _region_flags(predict)
     _reading_flags(predict)
 
     compare = command(
@@ -64,7 +79,8 @@ def parser() -> ArgumentParser:
     add("--seed", type=_whole(0, 2**32 - 1), default=0, help="of the folds (default: 0)")
     _model_flags(compare)
     _reading_flags(compare)
-    compare.set_defaults(weight=None)
+    compare.set_defaults(weight=None, family="gaussian", exposure=None, period=None)
+    compare.set_defaults(regions=None, key=None, region_key=None, until=None, total=False)
 
     methods = command("methods", "simulations.commands.listing", "list the methods and studies")
     add = methods.add_argument
@@ -89,8 +105,8 @@ def parser() -> ArgumentParser:
 def _data_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     add("data", type=Path, metavar="DATA", help="a CSV, TSV, xlsx or Parquet file")
-    add("--x", required=True, metavar="COL", help="easting or longitude")
-    add("--y", required=True, metavar="COL", help="northing or latitude")
+    add("--x", metavar="COL", help="easting or longitude")
+    add("--y", metavar="COL", help="northing or latitude")
     add("--value", metavar="COL", help="the measurement")
     add("--time", metavar="COL", help="numbers, dates or timestamps")
     add("--wide", action="store_true", help="the table has a column for each time")
@@ -125,6 +141,21 @@ def _data_flags(command: ArgumentParser) -> None:
     add("--layer", metavar="NAME", help="of a boundary file that has several")
     add("--crs", help="of x and y, and of a boundary that states none: EPSG:4326, say, or 'planar'")
     add("--outside", choices=["drop", "snap"], help="what to do with sites outside the boundary")
+
+
+def _region_flags(command: ArgumentParser) -> None:
+    add = command.add_argument_group("values over regions or intervals").add_argument
+    add(
+        "--regions",
+        type=Path,
+        metavar="FILE",
+        help="polygons in place of x and y: GeoJSON, shapefile, GeoPackage or a CSV with WKT",
+    )
+    add("--key", metavar="COL", help="the table's column that names each row's region")
+    add("--region-key", metavar="FIELD", help="the same in the file of regions (default: as --key)")
+    add("--region-layer", metavar="NAME", help="of a file of regions that has several")
+    add("--until", metavar="COL", help="the end of each row's interval, which starts at its time")
+    add("--total", action="store_true", help="values are totals over those, rather than means")
 
 
 def _model_flags(command: ArgumentParser) -> Callable[..., Any]:

@@ -6,20 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stpde.arrays import Floats, Mask
+from stpde.arrays import Floats, Indices, Mask
+from stpde.basis.regions import Shapes
 from stpde.cli.georeference import georeference
+from stpde.cli.regions import georeferenced, in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import Domain
+from stpde.geometry.projection import Projection
 from stpde.io.boundaries import read_boundary
 from stpde.io.covariates import find_levels, indicators, is_labelled, is_numeric
 from stpde.io.header import missing_columns
 from stpde.io.numbers import Notation, read_numbers, refuse
+from stpde.io.regions import UNKNOWN, Regions
 from stpde.io.shapes import lengthened, time_columns, without_remarks
 from stpde.io.sheets import Sheet, read_sheet
-from stpde.io.times import read_times
+from stpde.io.times import read_times, read_times_as
+from stpde.models.families import FAMILIES, LogLinear
 from stpde.models.layout import Clock, Covariate, Layout
 
 MAX_COVARIATE_CELLS = 200_000_000
+ROW_COLUMNS = ("rows", "X", "y", "weights", "offset", "regions", "ends")
 
 
 @dataclass(frozen=True)
@@ -27,81 +33,110 @@ class Dataset:
     """The rows that can be used, in the plane."""
 
     rows: pd.DataFrame  # as the file has them, indexed by their row numbers
-    X: Floats
+    X: Floats  # for a region, a point in it; for an interval, its start
     y: Floats
     weights: Floats
     layout: Layout
     domain: Domain | None
     notation: Notation
     dropped: int
+    offset: Floats | None = None
+    regions: Shapes | None = None
+    ends: Floats | None = None
 
     @property
     def has_time(self) -> bool:
         return len(self.layout.axes) == 3
 
+    @property
+    def times(self) -> Floats:
+        """Each row's time, or both ends of its interval."""
+        return self.X[:, 2:3] if self.ends is None else np.column_stack([self.X[:, 2], self.ends])
+
     def keeping(self, kept: Mask) -> "Dataset":
-        return replace(
-            self, rows=self.rows[kept], X=self.X[kept], y=self.y[kept], weights=self.weights[kept],
-            dropped=self.dropped + int(np.sum(~kept)),
-        )  # fmt: skip
+        columns = {name: getattr(self, name) for name in ROW_COLUMNS}
+        rest = {name: column[kept] for name, column in columns.items() if column is not None}
+        return replace(self, **rest, dropped=self.dropped + int(np.sum(~kept)))
 
 
 def read_dataset(options: Namespace) -> Dataset:
+    _require_consistent(options)
+    regions = regions_of(options)
     sheet, time, value = _long_table(options)
     notation = Notation.of(sheet, options.decimal, options.missing, not options.keep_codes)
-    axes = (options.x, options.y)
     labels = [
         name
         for name in options.covariate + options.factor
         if name in options.factor or not is_numeric(sheet.column(name), notation)
     ]
-    numeric = [*axes, value, *filter(None, [options.weight]), *options.covariate]
+    numeric = [options.x, options.y, value, options.weight, options.exposure, *options.covariate]
     numbers = {
-        name: read_numbers(sheet.column(name), notation) for name in numeric if name not in labels
+        name: read_numbers(sheet.column(name), notation)
+        for name in numeric
+        if name is not None and name not in labels
     }
     clock = Clock()
     if time is not None:
         numbers[time], clock = read_times(
             sheet.column(time), notation, options.time_format, options.timezone
         )
+        if options.until:
+            numbers[options.until] = read_ends(sheet, numbers[time], clock, notation, options)
     present = {name: ~np.isnan(values) for name, values in numbers.items()}
-    present |= {name: is_labelled(sheet.column(name), notation) for name in labels}
-    kept = _complete(present, sheet)
-    weights = numbers.get(options.weight, np.ones(len(kept)))
-    if (weights < 0).any():
-        raise refuse(sheet.column(options.weight)[weights < 0], ", but no weight may be negative.")
-    if (weightless := kept & (weights == 0)).any():
-        note(f"Dropped {counted(weightless.sum(), 'row')} of weight zero.")
-        kept &= ~weightless
-    if not kept.any():
-        raise InputError(f"No row of {sheet.name} is complete, with a weight above zero.")
+    for name in filter(None, [*labels, options.key]):
+        present[name] = is_labelled(sheet.column(name), notation)
+    kept = _weighty(_complete(present, sheet), numbers, sheet, options)
+    _require_in_family(sheet.column(value)[kept], numbers[value][kept], options.family)
+    if regions:
+        found = regions.find(sheet.column(options.key))
+        kept = _matched(kept, regions, found, sheet.column(options.key), options.outside)
+    numbers = {name: values[kept] for name, values in numbers.items()}
 
     covariates = tuple(
         find_levels(sheet.column(name)[kept]) if name in labels else Covariate(name)
         for name in dict.fromkeys(options.covariate + options.factor)
     )
-    sites = np.column_stack([numbers[name][kept] for name in axes])
+    axes, shapes = ("x", "y") if regions else (options.x, options.y), None
     boundary = options.boundary and read_boundary(options.boundary, axes, options.layer)
-    projection, domain = georeference(sites, axes, boundary, options.crs)
+    if regions:
+        projection, domain = georeferenced(regions, found[kept], boundary, options.crs)
+        shapes, sites = in_plane(regions, found[kept], projection)
+        axes = axes if projection.centre is None else ("lon", "lat")
+    else:
+        sites = np.column_stack([numbers[name] for name in axes])
+        projection, domain = georeference(sites, axes, boundary, options.crs)
+        sites = projection.to_plane(sites)
+    label = _rate(value, options, projection, clock)
     layout = Layout(
-        (*axes, *filter(None, [time])), value, covariates, projection, clock, tuple(options.missing)
+        (*axes, *filter(None, [time])), label, covariates, projection, clock, tuple(options.missing)
     )
     if len(layout.effects) * kept.sum() > MAX_COVARIATE_CELLS:
         raise InputError(
             f"Rows × covariates ({kept.sum():,} × {len(layout.effects)}) must be at most "
             f"{MAX_COVARIATE_CELLS:,}. Use fewer covariates, or group their levels."
         )
-    columns = [projection.to_plane(sites), *(numbers[name][kept] for name in layout.axes[2:])]
+    columns = [sites, *(numbers[name] for name in layout.axes[2:])]
     columns += [
-        indicators(one, sheet.column(one.name)[kept], notation)
-        if one.levels
-        else numbers[one.name][kept]
+        indicators(one, sheet.column(one.name)[kept], notation) if one.levels else numbers[one.name]
         for one in covariates
     ]
     return Dataset(
-        sheet.cells[kept], np.column_stack(columns), numbers[value][kept], weights[kept],
-        layout, domain, notation, int(np.sum(~kept)),
+        sheet.cells[kept], np.column_stack(columns), numbers[value],
+        numbers.get(options.weight, np.ones(len(sites))), layout, domain, notation,
+        int(np.sum(~kept)), options.exposure and np.log(numbers[options.exposure]), shapes,
+        numbers.get(options.until),
     )  # fmt: skip
+
+
+def read_ends(
+    sheet: Sheet, starts: Floats, clock: Clock, notation: Notation, options: Namespace
+) -> Floats:
+    cells = sheet.column(options.until)
+    ends = read_times_as(clock, cells, notation, options.time_format, options.timezone)
+    if (empty := ends <= starts).any():
+        hint = " A date is its first instant, so a whole day ends on the next." * clock.dates
+        raise refuse(cells[empty], f", but an interval must end after it starts.{hint}")
+    return ends
 
 
 def require_columns(sheet: Sheet, names: list[str], hint: str = "") -> None:
@@ -109,12 +144,28 @@ def require_columns(sheet: Sheet, names: list[str], hint: str = "") -> None:
         raise InputError(f"{missing_columns(sheet.name, list(sheet.cells.columns), absent)}{hint}")
 
 
+def _require_consistent(options: Namespace) -> None:
+    if options.regions and (options.x or options.y):
+        raise InputError("Give --x and --y for values at sites, or --regions: not both.")
+    if not options.regions and None in (options.x, options.y):
+        raise InputError("Name the sites' columns with --x and --y.")
+    if options.until and (options.wide or not options.time):
+        raise InputError("--until needs a --time column, at which each interval starts.")
+    if options.total and not (options.regions or options.until):
+        raise InputError("--total needs --regions or --until, over which values are totals.")
+    if options.exposure and not isinstance(FAMILIES[options.family], LogLinear):
+        raise InputError("--exposure needs --family poisson or gamma.")
+    if options.exposure and options.total:
+        raise InputError("--total makes area and duration the exposure. Give it or --exposure.")
+
+
 def _long_table(options: Namespace) -> tuple[Sheet, str | None, str]:
     """The table with a row for each observation, and the names of its time and value."""
     if options.value is None and not options.wide:
         raise InputError("Name the measurement's column with --value, or give --wide.")
     covariates = dict.fromkeys(options.covariate + options.factor)
-    others = [options.x, options.y, *covariates, *filter(None, [options.weight])]
+    place = [options.key] if options.regions else [options.x, options.y]
+    others = [*place, *covariates, *filter(None, [options.weight, options.exposure, options.until])]
     named = [name for name in (options.time, options.value) if name is not None]
     every = [name.strip() for name in others + named]
     if repeated := [name for name in every if every.count(name) > 1]:
@@ -125,7 +176,7 @@ def _long_table(options: Namespace) -> tuple[Sheet, str | None, str]:
     wide = options.wide or (could_be_wide and options.time is not None)
     hint = " If it has a column for each time, give --wide." * (could_be_wide and not wide)
     require_columns(sheet, others if wide else wanted, hint)
-    sheet = without_remarks(sheet, options.x, options.y)
+    sheet = without_remarks(sheet, place[0], place[-1])
     if not wide:
         return sheet, options.time, options.value
     time, value = options.time or "time", options.value or "value"
@@ -140,3 +191,47 @@ def _complete(present: dict[str, Mask], sheet: Sheet) -> Mask:
             rows = name_some(sheet.cells.index[~found].unique(), "row")
             note(f"Dropped {counted(np.sum(~found), 'observation')} with no {name!r}, in {rows}.")
     return np.all(list(present.values()), axis=0)
+
+
+def _weighty(kept: Mask, numbers: dict[str, Floats], sheet: Sheet, options: Namespace) -> Mask:
+    for kind, name in {"weight": options.weight, "exposure": options.exposure}.items():
+        if name is None:
+            continue
+        if (negative := numbers[name] < 0).any():
+            raise refuse(sheet.column(name)[negative], f", but no {kind} may be negative.")
+        if (weightless := kept & (numbers[name] == 0)).any():
+            note(f"Dropped {counted(weightless.sum(), 'row')} of {kind} zero.")
+            kept = kept & ~weightless
+    if not kept.any():
+        raise InputError(f"No row of {sheet.name} is complete, with a weight above zero.")
+    return kept
+
+
+def _require_in_family(cells: pd.Series, values: Floats, name: str) -> None:
+    family = FAMILIES[name]
+    if (bad := ~family.allows(values)).any():
+        raise refuse(cells[bad], f", but a {name} value must be {family.allowed}.")
+
+
+def _matched(
+    kept: Mask, regions: Regions, found: Indices, cells: pd.Series, outside: str | None
+) -> Mask:
+    known = kept & (found != UNKNOWN)
+    if (known != kept).any():
+        lack = unmatched(regions, cells[kept], found[kept])
+        if not known.any():
+            keys = name_some(list(map(repr, regions.keys)), "key")
+            raise InputError(f"{lack}. It has the {keys}. Check --key and --region-key.")
+        if outside != "drop":
+            raise InputError(f"{lack}. Correct them, or give --outside drop to leave them out.")
+        note(f"Dropped {counted(np.sum(known != kept), 'row')}, as {lack}.")
+    return known
+
+
+def _rate(value: str, options: Namespace, projection: Projection, clock: Clock) -> str:
+    """The name of what the model estimates."""
+    units = [options.exposure]
+    if options.total:
+        units += [options.regions and ("km²" if projection.centre else "unit area")]
+        units += [options.until and ("day" if clock.dates else "unit time")]
+    return " per ".join([value, *filter(None, units)])

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stpde import SRPDE, STPDE, Mesh
+from stpde import SRPDE, STPDE, Fourier, Mesh
 from stpde.arrays import Floats, Mask, distinct_sites
 from stpde.cli.dataset import Dataset
 from stpde.errors import InputError, counted, name_some, note
+from stpde.models.areal import read_support
 from stpde.models.base import PDERegression
 
 # A site this near, as a share of the region's width, is outside only by the outline's error.
@@ -19,6 +20,8 @@ def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
     """The mesh, and the data with every site inside it."""
     sites = distinct_sites(data.X)[0]
     n_nodes = options.nodes or _default_nodes(len(sites), data.has_time, options.anisotropy)
+    if data.regions is not None:
+        return _meshed_regions(data, n_nodes, options.outside)
     if data.domain is None:
         _note_remote_sites(data)
         return data, Mesh.around(sites, n_nodes=n_nodes)
@@ -34,14 +37,18 @@ def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
 
 def estimator(data: Dataset, mesh: Mesh, options: Namespace) -> PDERegression:
     shared = {"lambda_s": options.lambda_s, "criterion": options.criterion}
+    shared["family"] = options.family
     if not data.has_time:
-        if options.lambda_t or options.knots:
-            raise InputError("--lambda-t and --knots need a --time column.")
+        if options.lambda_t or options.knots or options.period:
+            raise InputError("--lambda-t, --knots and --period need a --time column.")
         return SRPDE(mesh, anisotropy=options.anisotropy, **shared)
     if options.anisotropy:
         raise InputError("--anisotropy is for data in space alone, without --time.")
-    times = data.X[:, 2]
-    knots = options.knots and np.linspace(times.min(), times.max(), options.knots)
+    if options.period:
+        if options.knots:
+            raise InputError("A field with a --period has harmonics, not --knots.")
+        shared["time_basis"] = Fourier(options.period)
+    knots = options.knots and np.linspace(data.times.min(), data.times.max(), options.knots)
     return STPDE(mesh, lambda_t=options.lambda_t, knots=knots, **shared)
 
 
@@ -53,6 +60,21 @@ def _default_nodes(n_sites: int, has_time: bool, anisotropy: str | None) -> int:
     if has_time:
         return int(np.clip(n_sites / 3, 400, 700))
     return int(np.clip(3 * n_sites, 800, 1500 if anisotropy else 25_000))
+
+
+def _meshed_regions(data: Dataset, n_nodes: int, outside: str | None) -> tuple[Dataset, Mesh]:
+    support = read_support(data.regions, None, has_time=False)
+    if data.domain is None:
+        return data, Mesh.around(support.frame, n_nodes=n_nodes)
+    mesh = Mesh.from_polygon(data.domain, n_nodes=n_nodes)
+    if not (inside := support.meets(mesh)).all():
+        count = counted(len(np.unique(support.sites[1][~inside])), "region")
+        rows = name_some(data.rows.index[~inside].unique(), "row")
+        strays = f"{count} wholly outside the boundary or in a hole ({rows})"
+        if outside != "drop" or not inside.any():
+            raise InputError(f"Found {strays}. Give --outside drop to leave them out.")
+        note(f"Dropped {strays}.")
+    return data.keeping(inside), mesh
 
 
 def _note_remote_sites(data: Dataset) -> None:

@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,8 @@ def run(options: Namespace) -> None:
     with remarks() as said:
         data, mesh = meshed(read_dataset(options), options)
         times = _map_times(options, data)
-        model = fitted(estimator(data, mesh, options), data)
+        model = estimator(data, mesh, options)
+        prediction = _fit(model, data, options)
         model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
     figures = describe(model) | {"dropped": data.dropped} | said
     text = "\n".join([as_text(figures), *[""] * any(said.values()), *remark_lines(said)])
@@ -43,7 +45,6 @@ def run(options: Namespace) -> None:
     with output_folder(options.out, "fit") as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         model.save(folder / FILE_IN_FOLDER)
-        prediction = model.predict(data.X)
         results = {"fitted": prediction, "residual": data.y - prediction}
         write_csv(with_columns(data.rows, results), folder / "fitted.csv")
         (folder / "summary.json").write_text(json.dumps(figures, indent=2) + "\n", "utf-8")
@@ -53,22 +54,37 @@ def run(options: Namespace) -> None:
     print(f"{text}\n\nWrote {', '.join(drawings)}, fitted.csv and the model to {options.out}")
 
 
-def fitted(model: PDERegression, data: Dataset) -> PDERegression:
-    """The model fitted in the plane, knowing the user's names, coordinates and dates."""
+def _fit(model: PDERegression, data: Dataset, options: Namespace) -> Floats:
+    """Fit in the plane, and give the fitted values. The model learns the user's layout."""
     layout = data.layout
     axes = list(layout.axes)
     if layout.projection.centre is not None:
         axes[:2] = ["east_km", "north_km"]  # so that a table in degrees is never taken for them
-    model.fit(pd.DataFrame(data.X, columns=axes + layout.effects), data.y, data.weights)
+    table = pd.DataFrame(data.X, columns=axes + layout.effects)
+    if data.regions is None and data.ends is None:
+        fitted = model.fit(table, data.y, data.weights, offset=data.offset).predict(
+            table, offset=data.offset
+        )
+    else:
+        places = data.X[:, :2] if data.regions is None else data.regions
+        rest: dict[str, Any] = {
+            "times": data.times if data.has_time else None,
+            "covariates": table.iloc[:, len(axes) :],
+            "offset": data.offset,
+            "total": options.total,
+        }
+        model.fit_areal(places, data.y, data.weights if options.weight else None, **rest)
+        model.feature_names_in_ = np.array(table.columns, dtype=object)
+        fitted = model.predict_areal(places, **rest)
     model.layout_ = layout
-    return model
+    return fitted
 
 
 def _map_times(options: Namespace, data: Dataset) -> Floats | None:
     """Those of --at, checked now rather than after a long fit."""
     times = requested_times(options, data.layout)
     if times is not None:
-        ends = np.quantile(data.X[:, 2], [0, 1])
+        ends = np.quantile(data.times, [0, 1])
         if len(times) > MAX_PANELS or not CubicSplines(ends).covers(times).all():
             first, last = data.layout.clock.labels(ends)
             raise InputError(f"--at takes up to {MAX_PANELS} times, from {first} to {last}.")

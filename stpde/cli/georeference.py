@@ -33,8 +33,8 @@ def georeference(
 ) -> tuple[Projection, Domain | None]:
     """The projection of the sites' coordinates, and the region in its plane."""
     planar = given is not None and given.lower() == "planar"
-    crs = None if given is None or planar else _crs(given, "--crs")
-    stated = _crs(boundary.crs, "The boundary's CRS") if boundary and boundary.crs else None
+    crs = None if given is None or planar else read_crs(given, "--crs")
+    stated = read_crs(boundary.crs, "The boundary's CRS") if boundary and boundary.crs else None
     stated = None if planar else stated or crs
     if not planar and _named_as_degrees(sites, axes):
         crs = next((one for one in (crs, stated) if one and one.is_geographic), CRS(WGS84))
@@ -48,21 +48,21 @@ def georeference(
     # GeoJSON should be in degrees, but often is not, so they are tried if nothing else fits.
     vertices = shapely.get_coordinates(boundary.parts)
     sources = [stated or crs]
-    if crs is not None and boundary.crs is None and _could_be_degrees(vertices).all():
+    if crs is not None and boundary.crs is None and could_be_degrees(vertices).all():
         sources.append(CRS(WGS84))
     for source in sources:
-        parts = _reprojected(boundary.parts, source, crs, projection)
+        parts = reprojected(boundary.parts, source, crs, projection)
         if _share_inside(parts, projection.unwrap(sites)) >= 0.5:
             break
     else:
-        parts = _reprojected(boundary.parts, sources[0], crs, projection)
+        parts = reprojected(boundary.parts, sources[0], crs, projection)
         _explain_mismatch(parts, vertices, sites, axes, projection)
     if crs is None and not planar:
         _note_if_degrees(sites)
     return projection, _in_plane(parts, projection)
 
 
-def _crs(text: str, source: str) -> CRS:
+def read_crs(text: str, source: str) -> CRS:
     try:
         crs = CRS(text).to_2d()
     except CRSError:
@@ -72,7 +72,7 @@ def _crs(text: str, source: str) -> CRS:
     return crs
 
 
-def _could_be_degrees(points: Floats) -> Mask:
+def could_be_degrees(points: Floats) -> Mask:
     return (np.abs(points[:, 0]) <= 360) & (np.abs(points[:, 1]) <= 90)
 
 
@@ -86,17 +86,17 @@ def _named_as_degrees(sites: Floats, axes: tuple[str, str]) -> bool:
 
 
 def _note_if_degrees(sites: Floats) -> None:
-    if _could_be_degrees(sites).all() and np.abs(sites[:, 1]).min() > 10:
+    if could_be_degrees(sites).all() and np.abs(sites[:, 1]).min() > 10:
         note("x and y were taken as planar. If they are degrees, give --crs EPSG:4326.")
 
 
 def _projection(sites: Floats, axes: tuple[str, str], crs: CRS | None) -> Projection:
     if crs is None or not crs.is_geographic:
         return Projection(None if crs is None else crs.to_wkt())
-    if not (possible := _could_be_degrees(sites)).all():
+    if not (possible := could_be_degrees(sites)).all():
         x, y = sites[~possible][0]
         cause = "If they are in other units, give their --crs, or --crs planar."
-        if _could_be_degrees(sites[:, ::-1]).all():
+        if could_be_degrees(sites[:, ::-1]).all():
             cause = "x and y look swapped: x must be the longitude."
         raise InputError(
             f"{axes[0]!r} and {axes[1]!r} should be longitude and latitude in degrees, but one "
@@ -113,14 +113,14 @@ def _projection(sites: Floats, axes: tuple[str, str], crs: CRS | None) -> Projec
     return projection
 
 
-def _reprojected(
+def reprojected(
     parts: list[shapely.Polygon], source: CRS | None, target: CRS | None, projection: Projection
 ) -> list[shapely.Polygon]:
     """The boundary in the sites' coordinates."""
     if source is not None and target is not None and not source.equals(target, True):
         transformer = Transformer.from_crs(source, target, always_xy=True)
         parts = _bent(parts, lambda points: np.column_stack(transformer.transform(*points.T)))
-    if projection.centre is None or not _could_be_degrees(shapely.get_coordinates(parts)).all():
+    if projection.centre is None or not could_be_degrees(shapely.get_coordinates(parts)).all():
         return parts
     return list(shapely.transform(parts, projection.unwrap))
 
@@ -162,7 +162,7 @@ def _explain_mismatch(
 ) -> None:
     """Raise, unless some sites are inside and nothing is plainly wrong with the coordinates."""
     share = partial(_share_inside, parts)
-    in_degrees = [_could_be_degrees(points).all() for points in (sites, vertices)]
+    in_degrees = [could_be_degrees(points).all() for points in (sites, vertices)]
     factors = [
         names
         for factor, names in UNITS.items()

@@ -4,19 +4,22 @@ import re
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stpde import load
-from stpde.arrays import Floats
-from stpde.cli.dataset import require_columns
+from stpde.arrays import Floats, Mask
+from stpde.cli.dataset import read_ends, require_columns
 from stpde.cli.defaults import snap_near
 from stpde.cli.main import remark_lines, remarks
+from stpde.cli.regions import in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
 from stpde.io.covariates import indicators
 from stpde.io.grids import grid_writer
 from stpde.io.numbers import Notation, read_numbers
+from stpde.io.regions import UNKNOWN, Regions
 from stpde.io.shapes import without_remarks
 from stpde.io.sheets import Sheet, read_sheet
 from stpde.io.tables import spreadsheet_safe, write_csv
@@ -57,29 +60,40 @@ def with_columns(rows: pd.DataFrame, results: dict[str, Floats]) -> pd.DataFrame
 def _on_grid(model: PDERegression, options: Namespace) -> None:
     if options.out is None:
         raise InputError("--grid needs --out field.tif, field.nc or field.csv.")
+    if options.regions or options.until or options.total:
+        raise InputError("--regions, --until and --total are for a table, not a grid.")
     write, layout = grid_writer(options.out), model.layout_
     write(model.grid(options.grid, requested_times(options, layout), se=not options.no_se), layout)
     if layout.covariates:
         note(f"The grid holds the field alone, with {', '.join(layout.effects)} at zero.")
+    if (link := model.estimate_.family.link) != "identity":
+        note(f"The grid holds the {link} of {layout.value}.")
 
 
 def _at_points(model: PDERegression, options: Namespace) -> None:
     if options.at:
         raise InputError("--at is for a grid. Points have their times in their own column.")
-    layout = model.layout_
-    names = [*layout.axes, *(covariate.name for covariate in layout.covariates)]
+    layout, regions = model.layout_, regions_of(options)
+    if options.until and len(layout.axes) == 2:
+        raise InputError("--until needs a model with time.")
+    if options.total and not (regions or options.until):
+        raise InputError("--total needs --regions or --until, over which to sum.")
+    names = [options.key] if regions else list(layout.axes[:2])
+    names += filter(None, [*layout.axes[2:], options.until, *(c.name for c in layout.covariates)])
     sheet = read_sheet(options.points, names, options.encoding, options.sheet)
     require_columns(sheet, names)
-    sheet = without_remarks(sheet, *layout.axes[:2])
-    X = _numbers(sheet, model, options)
-    complete = np.isfinite(X).all(axis=1)
-    results = {name: np.full(len(X), np.nan) for name in ["prediction", "se"][: 2 - options.no_se]}
+    sheet = sheet if regions else without_remarks(sheet, *layout.axes[:2])
+    notation = Notation.of(sheet, options.decimal, [*layout.missing, *options.missing], codes=False)
+    places, complete = _places(sheet, model, notation, regions, options.key)
+    times, covariates = _numbers(sheet, model, notation, options)
+    complete &= np.isfinite(np.hstack([times, covariates])).all(axis=1)
+    results = {
+        name: np.full(len(times), np.nan) for name in ["prediction", "se"][: 2 - options.no_se]
+    }
     if complete.any():
-        known = np.hstack([snap_near(model.mesh_, X[complete, :2]), X[complete, 2:]])
-        if options.no_se:
-            results["prediction"][complete] = model.predict(known)
-        else:
-            results["prediction"][complete], results["se"][complete] = model.predict(known, True)
+        known = _predict(model, places[complete], times[complete], covariates[complete], options)
+        for column, values in zip(results.values(), np.atleast_2d(known), strict=True):
+            column[complete] = values
     beyond = "outside the region" + " or the period fitted" * (len(layout.axes) == 3)
     for empty, reason in [
         (~complete, "with a missing value"),
@@ -89,6 +103,8 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
             rows = name_some(sheet.cells.index[empty], "row")
             note(f"No prediction for {counted(empty.sum(), 'point')} {reason}: {rows}.")
     table = with_columns(sheet.cells, results)
+    if model.estimate_.data.offset.any() and not options.total:
+        note(f"Predictions are of {layout.value}, with no offset.")
     if options.out is None:
         spreadsheet_safe(table).to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
@@ -107,22 +123,58 @@ def _require_replaceable(out: Path, points: Path | None) -> None:
             raise InputError(f"--out would overwrite {out}, which holds data. Give another name.")
 
 
-def _numbers(sheet: Sheet, model: PDERegression, options: Namespace) -> Floats:
-    """The table as the model takes it. A code for no value is one far from the fit's data."""
-    layout, missing = model.layout_, [*model.layout_.missing, *options.missing]
-    notation = Notation.of(sheet, options.decimal, missing, codes=False)
-    sites = [read_numbers(sheet.column(name), notation) for name in layout.axes[:2]]
-    columns = [layout.projection.to_plane(np.column_stack(sites))]
-    for name in layout.axes[2:]:
-        cells, form = sheet.column(name), options.time_format
-        columns.append(read_times_as(layout.clock, cells, notation, form, options.timezone))
+def _predict(
+    model: PDERegression, places: Any, times: Floats, covariates: Floats, options: Namespace
+) -> Any:
+    places = places if options.regions else snap_near(model.mesh_, places)
+    if not (options.regions or options.until):
+        X = np.hstack([places, times, covariates])
+        return model.predict(X) if options.no_se else model.predict(X, True)
+    return model.predict_areal(
+        places,
+        times=times if times.size else None,
+        covariates=covariates,
+        total=options.total,
+        return_std=not options.no_se,
+    )
+
+
+def _places(
+    sheet: Sheet, model: PDERegression, notation: Notation, regions: Regions | None, key: str
+) -> tuple[Any, Mask]:
+    """Each row's site or polygon in the plane, and whether it has one."""
+    layout = model.layout_
+    if regions is None:
+        axes = [read_numbers(sheet.column(name), notation) for name in layout.axes[:2]]
+        sites = layout.projection.to_plane(np.column_stack(axes))
+        return sites, np.isfinite(sites[:, 0]) & np.isfinite(sites[:, 1])
+    found, shapes = regions.find(sheet.column(key)), np.full(len(sheet.cells), None)
+    if not (known := found != UNKNOWN).all():
+        note(f"{unmatched(regions, sheet.column(key), found)}.")
+    if known.any():
+        shapes[known] = in_plane(regions, found[known], layout.projection)[0]
+    return shapes, known
+
+
+def _numbers(
+    sheet: Sheet, model: PDERegression, notation: Notation, options: Namespace
+) -> tuple[Floats, Floats]:
+    """The times and the covariates. A code for no value is one far from the fit's data."""
+    layout, none = model.layout_, np.empty((len(sheet.cells), 0))
+    times = [
+        read_times_as(
+            layout.clock, sheet.column(name), notation, options.time_format, options.timezone
+        )
+        for name in layout.axes[2:]
+    ]
+    if options.until:
+        times.append(read_ends(sheet, times[0], layout.clock, notation, options))
     fitted = dict(zip(layout.effects, model.estimate_.data.covariates.T, strict=True))
     notation = notation._replace(codes=not options.keep_codes)
-    for one in layout.covariates:
-        cells = sheet.column(one.name)
-        columns.append(
-            indicators(one, cells, notation)
-            if one.levels
-            else read_numbers(cells, notation, fitted[one.name])
-        )
-    return np.column_stack(columns)
+    covariates = [
+        indicators(one, sheet.column(one.name), notation)
+        if one.levels
+        else read_numbers(sheet.column(one.name), notation, fitted[one.name])
+        for one in layout.covariates
+    ]
+    return np.column_stack([none, *times]), np.column_stack([none, *covariates])

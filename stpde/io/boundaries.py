@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,22 +33,25 @@ class Boundary(NamedTuple):
     crs: str | None  # if the file states it
 
 
+class Features(NamedTuple):
+    """A file's geometries, of which some may be None, and their attributes."""
+
+    shapes: Any
+    crs: str | None
+    fields: Mapping[str, Sequence[Any]] = {}
+
+
 def read_boundary(path: Path, axes: tuple[str, str], layer: str | None = None) -> Boundary:
     """`axes` are the data's names for x and y, which a table of vertices may share."""
     try:
         if path.suffix.lower() in GDAL_SUFFIXES:
-            shapes, crs = _with_gdal(path, layer)
+            shapes, crs, _ = from_gdal(path, layer)
         else:
-            shapes, crs = _from_text(read_bytes(path), path.name, axes)
+            shapes, crs, _ = _from_text(read_bytes(path), path.name, axes)
     except shapely.GEOSException as error:
         raise InputError(f"{path.name} has a geometry that cannot be read: {error}") from None
     shapes = shapely.force_2d(shapely.get_parts(shapely.get_parts(shapes)))
-    if (count := shapely.get_num_coordinates(shapes).sum()) > MAX_VERTICES:
-        raise InputError(
-            f"{path.name} has {count:,} vertices; the limit is {MAX_VERTICES:,}. Simplify it."
-        )
-    if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"{path.name} has a vertex that is NaN or infinite.")
+    require_usable(shapes, path.name)
     polygons = [
         shape for shape in shapes if isinstance(shape, shapely.Polygon) and not shape.is_empty
     ]
@@ -60,6 +64,15 @@ def read_boundary(path: Path, axes: tuple[str, str], layer: str | None = None) -
     if not polygons:
         raise InputError(f"{path.name} holds no polygon, and no lines that enclose an area.")
     return Boundary(polygons, crs)
+
+
+def require_usable(shapes: Any, name: str) -> None:
+    if (count := shapely.get_num_coordinates(shapes).sum()) > MAX_VERTICES:
+        raise InputError(
+            f"{name} has {count:,} vertices; the limit is {MAX_VERTICES:,}. Simplify it."
+        )
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{name} has a vertex that is NaN or infinite.")
 
 
 def merged(parts: list[shapely.Polygon]) -> Domain:
@@ -75,7 +88,7 @@ def merged(parts: list[shapely.Polygon]) -> Domain:
     return valid_domain(together if together.is_valid else shapely.union_all(valid))
 
 
-def _with_gdal(path: Path, layer: str | None) -> tuple[Any, str | None]:
+def from_gdal(path: Path, layer: str | None, of_regions: bool = False) -> Features:
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -84,26 +97,31 @@ def _with_gdal(path: Path, layer: str | None) -> tuple[Any, str | None]:
         layers = dict(pyogrio.list_layers(path.resolve()))
         areas = [name for name, kind in layers.items() if "Polygon" in str(kind)] or list(layers)
         if layer not in layers and (layer or len(areas) != 1):
-            raise InputError(f"{path.name} has the layers {areas}. Choose one with --layer.")
-        details, _, wkb, _ = pyogrio.raw.read(path.resolve(), layer or areas[0], columns=[])
+            flag = "--region-layer" if of_regions else "--layer"
+            raise InputError(f"{path.name} has the layers {areas}. Choose one with {flag}.")
+        details, _, wkb, columns = pyogrio.raw.read(
+            path.resolve(), layer or areas[0], columns=None if of_regions else []
+        )
     except (DataSourceError, DataLayerError) as error:
         hint = " A shapefile needs its .shx beside it." if path.suffix.lower() == ".shp" else ""
         raise InputError(f"{path.name} cannot be read: {str(error).split(';')[0]}{hint}") from None
-    crs = details["crs"]
-    return shapely.from_wkb([] if wkb is None else wkb), None if "Undefined" in str(crs) else crs
+    crs = None if "Undefined" in str(details["crs"]) else details["crs"]
+    fields = dict(zip(details["fields"], columns, strict=True))
+    return Features(shapely.from_wkb([] if wkb is None else wkb), crs, fields)
 
 
-def _from_text(content: bytes, name: str, axes: tuple[str, str]) -> tuple[Any, str | None]:
+def _from_text(content: bytes, name: str, axes: tuple[str, str]) -> Features:
     if b'"type"' in content and content.decode("utf-8", "ignore").encode() != content:
         # The names in GeoJSON do not matter here, so nor does their code page.
         content = re.sub(rb"[\x80-\xff]\\?", b"", content)
     text = decode(content, name, None)
     if re.search(r'"type"\s*:', text):
-        return _from_geojson(text, name)
+        return from_geojson(text, name)
     if shapes := WKT.findall(text):
         srid = re.search(r"SRID=(\d+);", text, re.IGNORECASE)
-        return shapely.from_wkt(list(map(_balanced, shapes))), srid and f"EPSG:{srid[1]}"
-    return _from_vertices(text, name, axes), None
+        crs = f"EPSG:{srid[1]}" if srid else None
+        return Features(shapely.from_wkt(list(map(_balanced, shapes))), crs)
+    return Features(_from_vertices(text, name, axes), None)
 
 
 def _balanced(wkt: str) -> str:
@@ -111,13 +129,14 @@ def _balanced(wkt: str) -> str:
     return wkt[:-1] if wkt.count(")") > wkt.count("(") else wkt
 
 
-def _from_geojson(text: str, name: str) -> tuple[Any, str | None]:
+def from_geojson(text: str, name: str) -> Features:
     """GDAL is not used here: it takes any GeoJSON for degrees, and many are in metres."""
     try:
         document = json.JSONDecoder().raw_decode(text, max(text.find("{"), 0))[0]
         features = document.get("features", [document])
         geometries = [feature.get("geometry", feature) for feature in features]
-        shapes = [shapely.geometry.shape(geometry) for geometry in geometries if geometry]
+        shapes = [shapely.geometry.shape(one) if one else None for one in geometries]
+        records = [_record(feature) for feature in features]
     except json.JSONDecodeError as error:
         raise InputError(f"{name} is not valid JSON: {error}.") from None
     except (
@@ -130,7 +149,15 @@ def _from_geojson(text: str, name: str) -> tuple[Any, str | None]:
         raise InputError(f"{name} is not valid GeoJSON: {error}.") from None
     stated = json.dumps([document.get("crs"), (document.get("properties") or {}).get("crs")])
     code = re.search(r"EPSG:[\d.]*?:?(\d+)\"", stated, re.IGNORECASE)
-    return shapes, f"EPSG:{code[1]}" if code else "OGC:CRS84" if "CRS84" in stated else None
+    crs = f"EPSG:{code[1]}" if code else "OGC:CRS84" if "CRS84" in stated else None
+    names = dict.fromkeys(name for record in records for name in record)
+    return Features(shapes, crs, {name: [one.get(name) for one in records] for name in names})
+
+
+def _record(feature: dict[str, Any]) -> dict[str, Any]:
+    properties = feature.get("properties")
+    own_id = {"id": feature["id"]} if "id" in feature else {}
+    return own_id | (properties if isinstance(properties, dict) else {})
 
 
 def _from_vertices(text: str, name: str, axes: tuple[str, str]) -> Any:

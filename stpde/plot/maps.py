@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
@@ -95,6 +96,7 @@ def _map(model: PDERegression, times: ArrayLike | None, layer: str) -> Figure:
     seen = images[:, shapely.contains_xy(shown, *np.meshgrid(x, y))]
     norm = Normalize(*np.nanpercentile(seen if seen.size else 0, [0.1, 99.9]))
     colours = "viridis" if layer == "field" else "magma_r"
+    borders = _borders(model, step)
 
     figure, frames = _frames(shown, layout, count, outlined=model.mesh_.has_boundary)
     for number, (axes, values) in enumerate(zip(frames, images, strict=True)):
@@ -102,6 +104,7 @@ def _map(model: PDERegression, times: ArrayLike | None, layer: str) -> Figure:
         image = axes.imshow(_bled(values), colours, norm, extent=extent, origin="lower")
         image.set_clip_path(PathPatch(_path(shown), transform=axes.transData))
         axes.set(**limits)
+        axes.add_collection(LineCollection(borders, colors="white", linewidths=0.3, alpha=0.7))
         style = {"cmap": colours, "norm": norm} if layer == "field" else {}
         _draw_sites(axes, model, None if at is None else at[number], 1 / np.sqrt(count), style)
         if at is not None:
@@ -169,6 +172,17 @@ def _draw_sites(
         axes.scatter(x, y, size, means, edgecolors="white", linewidths=0.4, zorder=4, **style)
     else:
         axes.scatter(x, y, size / 4, "black", linewidths=0, zorder=4)
+
+
+def _borders(model: PDERegression, step: float) -> list[Floats]:
+    """The outlines of the data's regions, unless they would hide the map."""
+    regions = model.estimate_.data.support.regions
+    if regions is None or len(regions) > MOST_SITES_DRAWN:
+        return []
+    rings = shapely.transform(
+        shapely.get_rings(shapely.get_parts(regions)), model.layout_.projection.from_plane
+    )
+    return [shapely.get_coordinates(ring) for ring in shapely.simplify(rings, step / 2)]
 
 
 def _bled(values: Floats) -> Floats:

@@ -26,7 +26,7 @@ class SparseSolution(Solution):
         )
         self._system, self.n_rows = MixedSystem(problem, self._pattern), len(problem.y)
         self._best: tuple[float, MixedFit] | None = None
-        self.lambdas, self.ends = self._choose(problem, lambdas)
+        self.lambdas, self.ends = self._choose(problem, lambdas, like)
         if self._best and np.array_equal(self._best[1].lambdas, self.lambdas):
             self._fit: MixedFit = self._best[1]
         else:
@@ -77,16 +77,24 @@ class SparseSolution(Solution):
             self._best = score, fit
         return score if np.isfinite(score) else np.inf
 
-    def _choose(self, problem: Problem, given: Floats) -> tuple[Floats, Indices]:
-        """Each λ in turn. Of two, the first is chosen again once the second has been."""
+    def _choose(
+        self, problem: Problem, given: Floats, like: Solution | None
+    ) -> tuple[Floats, Indices]:
+        """Each λ in turn. Of two, the first is chosen again once the second has been.
+
+        After a fit `like` this one, the search starts from its λ rather than from a scan.
+        """
         free, ends = np.isnan(given), np.zeros(len(given), dtype=int)
         if not free.any():
             return given, ends
         lows, highs = scan_ranges(problem)[: len(given)].T
         if problem.is_fitted_without_penalty():
             return np.where(free, np.exp(highs + REACH), given), ends
-        lambdas = np.where(free, np.exp((lows + highs) / 2), given)
         stride = np.log(15 if self._basis.free.sum() < 5000 else 100)
+        if like:
+            lows, highs = np.log(like.lambdas).clip(lows, highs) + np.c_[[-0.99, 0.99]] * stride
+        lambdas = np.where(free, np.exp((lows + highs) / 2), given)
+        axes = [0, 1, 0] if free.sum() == 2 and not like else np.flatnonzero(free).tolist()
         lows = np.minimum(lows, highs - stride)
         with progress(None, "Choosing the smoothing", "fit") as bar:
 
@@ -96,7 +104,7 @@ class SparseSolution(Solution):
                     np.where(np.arange(len(given)) == axis, np.exp(log_lambda), lambdas)
                 )
 
-            for axis in [0, 1, 0] if free.sum() == 2 else np.flatnonzero(free).tolist():
+            for axis in axes:
                 precision = 2e-3 if self._basis.separable else 0.03
                 best, ends[axis] = best_log_lambda(
                     partial(score, axis), lows[axis], highs[axis], stride, precision
