@@ -46,7 +46,7 @@ def fit_separable(empirical: Variogram) -> Separable:
 
 
 class SeparableKriging(Method):
-    """Gaussian in space and exponential in time, as in the article. Covariates are a drift."""
+    """The article's kriging: Gaussian in space and exponential in time. Covariates are a drift."""
 
     name = "krig_st"
     in_space = False

@@ -62,7 +62,7 @@ class Kriging(Method):
 
 
 class Isotropic(Kriging):
-    """Fitted to the empirical variogram."""
+    """Isotropic kriging, fitted to the empirical variogram."""
 
     def fit_covariance(self, sample: Sample) -> Covariance:
         residuals = detrended(sample)
@@ -71,7 +71,7 @@ class Isotropic(Kriging):
 
 
 class Anisotropic(Kriging):
-    """Fitted by maximum likelihood."""
+    """Kriging with geometric anisotropy, fitted by maximum likelihood."""
 
     max_rows = 3_000  # each trial factorises the covariance
 

@@ -15,8 +15,9 @@ LAMBDA_RANGE = (1e-6, 1e6)
 
 
 class TensorGam(Method):
-    """pyGAM never tunes λ in `fit`, and its grid search refits the model at every grid point.
+    """pyGAM's tensor product of P-splines, by GCV.
 
+    pyGAM never tunes λ in `fit`, and its grid search refits the model at every grid point.
     So GCV is minimised here, on pyGAM's own basis and penalties, and pyGAM then fits once.
     """
 

@@ -48,7 +48,10 @@ def fit_component(sites: Floats, values: Floats, model: str) -> Component:
 
 
 class PyKrige(Method):
-    """Covariates are removed by generalised least squares, and the nugget is left out."""
+    """PyKrige's ordinary kriging, of the values or of each site's spline coefficients in time.
+
+    Covariates are removed by generalised least squares, and the nugget is left out.
+    """
 
     name = "pykrige"
 

@@ -24,7 +24,10 @@ MESH_SHARE = 1 / 5000
 
 
 class SoapFilm(TensorSmooth):
-    """As mgcv advises, film and distortion each have their own weights in space and in time."""
+    """The soap film smoother, by GCV.
+
+    As mgcv advises, film and distortion each have their own weights in space and in time.
+    """
 
     name = "soap"
     knots_in_space_time = (25, 32)  # on the boundary, and inside

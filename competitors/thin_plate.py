@@ -13,7 +13,10 @@ MOST_KNOTS = 2_000  # as in mgcv, which also draws them from the sites
 
 
 class ThinPlate(TensorSmooth):
-    """Penalises ∫(f_xx² + 2 f_xy² + f_yy²) over the whole plane, blind to the boundary."""
+    """A thin plate regression spline, by GCV.
+
+    It penalises ∫(f_xx² + 2 f_xy² + f_yy²) over the whole plane, blind to the boundary.
+    """
 
     name = "tps"
     rank_in_space_time = 60

@@ -43,7 +43,7 @@ def test_adding_a_method_and_a_study(tmp_path):
     text = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
     for name, source in re.findall(r"```(?:python|r)\n# (\S+)\n(.*?)```", text, re.DOTALL):
         (tmp_path / name).write_text(source)
-    for line in examples("docs/extending.md", "sh").splitlines():
+    for line in filter(None, examples("docs/extending.md", "sh").splitlines()):
         command = [sys.executable, "-m", *line.split()]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0, done.stdout + done.stderr

@@ -52,8 +52,10 @@ def test_equals_pykrige_at_the_same_parameters(model):
         specified_drift=[X[:, 2]],
         exact_values=False,
     )
-    expected = theirs.execute("points", *new[:, :2].T, specified_drift_arrays=[new[:, 2]])[0]
-    assert_allclose(method.predict(new), expected, rtol=0, atol=1e-6)
+    mean, variance = theirs.execute("points", *new[:, :2].T, specified_drift_arrays=[new[:, 2]])
+    assert_allclose(method.predict(new), mean, rtol=0, atol=1e-6)
+    # PyKrige's variance is of a new observation.
+    assert_allclose(method.predict_se(new) ** 2 + 0.1, variance, rtol=0, atol=1e-6)
 
 
 @every_model
