@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from stpde.basis.splines import Splines
     from stpde.geometry import Mesh
     from stpde.geometry.roads import RoadDiffusion
-    from stpde.models import SRPDE, STPDE, Parabolic, load
+    from stpde.loading import load
+    from stpde.models import SRPDE, STPDE, Parabolic
 
 __all__ = [
     "SRPDE",
@@ -42,11 +43,13 @@ _HOMES = {
     "Splines": "basis.splines",
     "SRPDE": "models",
     "STPDE": "models",
-    "load": "models",
+    "load": "loading",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "functional":
+        return import_module("stpde.functional")
     if name not in _HOMES:
         raise AttributeError(f"module 'stpde' has no attribute {name!r}")
     return getattr(import_module(f"stpde.{_HOMES[name]}"), name)

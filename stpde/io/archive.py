@@ -4,6 +4,8 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,26 +28,37 @@ def write_archive(path: str | Path, document: dict[str, Any], arrays: Arrays) ->
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
+def format_of(path: Path) -> str:
+    with _opened(path) as (_, document):
+        return document["format"]
+
+
 def read_archive(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], Arrays]:
     """The contents of a file whose document names this `format` and a `version` up to `newest`."""
+    with _opened(path) as (archive, document):
+        if document["format"] != kind:
+            raise ValueError(f"its format is {document['format']!r}")
+        if document["version"] > newest:
+            raise InputError(
+                f"{path} was saved by a newer stpde, in format version {document['version']}. "
+                f"This one reads up to version {newest}: upgrade stpde."
+            )
+        # Reading a member whole is what checks its CRC.
+        return document, {
+            name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)))
+            for name in archive.namelist()
+            if name.endswith(".npy")
+        }
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+    """The archive and its document. A failure to read either is reported as damage."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"{path} unpacks to over {MAX_BYTES // 2**30} GiB, the limit.")
-            document = json.loads(archive.read(DOCUMENT))
-            if document["format"] != kind:
-                raise ValueError(f"its format is {document['format']!r}")
-            if document["version"] > newest:
-                raise InputError(
-                    f"{path} was saved by a newer stpde, in format version {document['version']}. "
-                    f"This one reads up to version {newest}: upgrade stpde."
-                )
-            # Reading a member whole is what checks its CRC.
-            return document, {
-                name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)))
-                for name in archive.namelist()
-                if name.endswith(".npy")
-            }
+            yield archive, json.loads(archive.read(DOCUMENT))
     except (InputError, FileNotFoundError, PermissionError):
         raise
     except (

@@ -3,6 +3,5 @@
 from stpde.models.parabolic import Parabolic
 from stpde.models.space import SRPDE
 from stpde.models.spacetime import STPDE
-from stpde.models.storage import load
 
-__all__ = ["SRPDE", "STPDE", "Parabolic", "load"]
+__all__ = ["SRPDE", "STPDE", "Parabolic"]

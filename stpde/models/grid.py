@@ -65,13 +65,13 @@ def field_grid(
     import xarray
 
     at = _times(estimate, layout, times)
-    x, y, step = _cell_centres(region(estimate, layout), step, len(at))
+    x, y, step = cell_centres(region(estimate, layout), step, len(at))
     values = _values(estimate, layout, x, y, at, covariates, se)
     value = on_link_scale(estimate, layout.value)
     labels = {"field": value, "se": f"standard error of {value}"}
     layers = dict(zip(labels, values, strict=False))
 
-    coordinates = _coordinates(layout, x, y, step)
+    coordinates = cf_coordinates(layout, x, y, step)
     placed = {"grid_mapping": "crs"} if "crs" in coordinates else {}
     clock = {"axis": "T", "long_name": layout.axes[-1]}
     grid = xarray.Dataset(
@@ -101,7 +101,7 @@ def _times(estimate: Estimate, layout: Layout, times: ArrayLike | None) -> Float
     return at
 
 
-def _cell_centres(shown: Domain, step: float | None, n_times: int) -> tuple[Floats, Floats, float]:
+def cell_centres(shown: Domain, step: float | None, n_times: int) -> tuple[Floats, Floats, float]:
     """Cells whose sides lie at multiples of the step, so that grids of one step line up."""
     low, high = np.reshape(shown.bounds, (2, 2))
     width = float((high - low).max())
@@ -153,7 +153,7 @@ def _values(
     return values
 
 
-def _coordinates(layout: Layout, x: Floats, y: Floats, step: float) -> dict[str, Any]:
+def cf_coordinates(layout: Layout, x: Floats, y: Floats, step: float) -> dict[str, Any]:
     """The axes as the CF conventions describe them."""
     axes = [
         {"axis": "X", "standard_name": "projection_x_coordinate", "long_name": layout.axes[0]},

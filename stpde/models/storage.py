@@ -17,6 +17,7 @@ from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.io.archive import Arrays, damaged, read_archive, write_archive
+from stpde.loading import FILE_IN_FOLDER
 from stpde.models.base import PDERegression
 from stpde.models.estimate import Estimate
 from stpde.models.families import FAMILIES
@@ -27,7 +28,6 @@ from stpde.models.space import SRPDE
 from stpde.models.spacetime import STPDE
 
 FORMAT, VERSION = "stpde-model", 1
-FILE_IN_FOLDER = "model.stpde"
 CLASSES = {"SRPDE": SRPDE, "STPDE": STPDE, "Parabolic": Parabolic}
 FITTED_ARRAYS = ("lambdas", "centre", "beta", "nodal")
 FITTED_SCALARS = ("criterion", "level", "rss", "deviance", "edf")
@@ -55,9 +55,7 @@ def save(model: PDERegression, path: str | Path) -> None:
     write_archive(path, document, arrays)
 
 
-def load(path: str | Path) -> PDERegression:
-    """Open a model written by `save`, or the one in a folder written by `stpde fit`."""
-    file = Path(path, FILE_IN_FOLDER) if Path(path).is_dir() else Path(path)
+def load(file: Path) -> PDERegression:
     document, arrays = read_archive(file, FORMAT, VERSION)
     try:
         return _restore(document, arrays)

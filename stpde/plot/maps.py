@@ -51,7 +51,7 @@ def mesh_map(source: PDERegression | Mesh) -> Figure:
         mesh, layout = source.mesh_, source.layout_
         sites = distinct_sites(source.estimate_.data.points)[0]
     to_user = layout.projection.from_plane
-    figure, (axes,) = _frames(shapely.transform(mesh.outline, to_user), layout, 1)
+    figure, (axes,) = map_frames(shapely.transform(mesh.outline, to_user), layout, 1)
     width = np.clip(15 / np.sqrt(len(mesh.nodes)), 0.1, 0.5)
     axes.triplot(*to_user(mesh.nodes).T, mesh.triangles, color="0.55", linewidth=width)
     x, y = to_user(sites[:: 1 + len(sites) // 20_000]).T
@@ -98,11 +98,11 @@ def _map(model: PDERegression, times: ArrayLike | None, layer: str) -> Figure:
     colours = "viridis" if layer == "field" else "magma_r"
     borders = _borders(model, step)
 
-    figure, frames = _frames(shown, layout, count, outlined=model.mesh_.has_boundary)
+    figure, frames = map_frames(shown, layout, count, outlined=model.mesh_.has_boundary)
     for number, (axes, values) in enumerate(zip(frames, images, strict=True)):
         limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim(), "aspect": axes.get_aspect()}
         image = axes.imshow(_bled(values), colours, norm, extent=extent, origin="lower")
-        image.set_clip_path(PathPatch(_path(shown), transform=axes.transData))
+        image.set_clip_path(PathPatch(outline_path(shown), transform=axes.transData))
         axes.set(**limits)
         axes.add_collection(LineCollection(borders, colors="white", linewidths=0.3, alpha=0.7))
         style = {"cmap": colours, "norm": norm} if layer == "field" else {}
@@ -128,7 +128,7 @@ def _panel_times(model: PDERegression, times: ArrayLike | None) -> Floats | None
     return at
 
 
-def _frames(
+def map_frames(
     shown: Domain, layout: Layout, count: int, outlined: bool = True
 ) -> tuple[Figure, list[Axes]]:
     """Axes to scale, with the outline. Only a single map has ticks."""
@@ -191,6 +191,6 @@ def _bled(values: Floats) -> Floats:
     return values[tuple(nearest)]
 
 
-def _path(domain: Domain) -> Path:
+def outline_path(domain: Domain) -> Path:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(domain)))
     return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))

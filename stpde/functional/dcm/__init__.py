@@ -1,0 +1,1 @@
+"""The dynamic coregionalisation model of vectors seen at sites and times. It knows no curves."""

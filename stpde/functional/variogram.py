@@ -1,0 +1,87 @@
+"""Variograms of curves, pooled over the times, and ordinary kriging with them."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.optimize import nnls
+
+from stpde.arrays import Floats
+from stpde.functional.matern import Matern
+
+N_BINS, N_RANGES = 15, 25
+LEAST_NUGGET = 1e-8  # as a share of the largest semivariance, so that twin sites can be solved
+
+
+class Variogram(NamedTuple):
+    """γ(h) = nugget + sill × (1 − ρ(h / scale))."""
+
+    family: Matern
+    nugget: float
+    sill: float
+    scale: float
+
+    @classmethod
+    def fit(cls, family: Matern, lags: Floats, semivariances: Floats, counts: Floats) -> Self:
+        """By least squares, with weights of pairs / γ², as in Cressie (1985)."""
+        top, reach = semivariances.max(), lags.max() or 1.0
+        if top <= 0:
+            return cls(family, np.finfo(float).tiny ** 0.25, 0.0, reach)
+        target = semivariances / top
+        weights = np.sqrt(counts) / target.clip(1e-3)
+        fits = []
+        for scale in reach * np.geomspace(0.02, 10, N_RANGES):
+            shapes = np.column_stack([np.ones(len(lags)), 1 - family.correlation(lags, scale)])
+            (nugget, sill), misfit = nnls(shapes * weights[:, None], target * weights)
+            fits.append((misfit, top * max(nugget, LEAST_NUGGET), top * sill, scale))
+        return cls(family, *min(fits)[1:])
+
+    def of_signal(self, distances: Floats) -> Floats:
+        """Half the mean square difference of the noise-free values."""
+        return self.sill * (1 - self.family.correlation(distances, self.scale))
+
+    def inverse(self, distances: Floats) -> Floats:
+        """The inverse of the ordinary kriging system among these sites, in units of the sill."""
+        count = len(distances)
+        system = np.ones((count + 1, count + 1))
+        system[:-1, :-1] = self.nugget * np.eye(count) - self.of_signal(distances)
+        system[:-1, :-1] /= self.nugget + self.sill
+        system[-1, -1] = 0
+        return np.linalg.inv(system)
+
+    def weights(self, distances: Floats, to_targets: Floats) -> Floats:
+        """Sites × targets."""
+        inverse = self.inverse(distances)[:-1]
+        return inverse[:, -1:] - inverse[:, :-1] @ self.of_signal(to_targets) / (
+            self.nugget + self.sill
+        )
+
+    def left_out_weights(self, distances: Floats) -> Floats:
+        """The weights for each site when it is left out, by Dubrule's (1983) formula."""
+        inverse = self.inverse(distances)[:-1, :-1]
+        return np.eye(len(inverse)) - inverse / inverse.diagonal()
+
+    def error_variance(self, weights: Floats, distances: Floats, to_targets: Floats) -> Floats:
+        """That of any weights that sum to one, against the noise-free value."""
+        among = self.of_signal(distances) @ weights
+        return np.sum(weights * (2 * self.of_signal(to_targets) - among + self.nugget * weights), 0)
+
+
+def empirical(distances: list[Floats], curves: list[Floats]) -> tuple[Floats, Floats, Floats]:
+    """By bin: the mean lag, half the mean of dd' for differences d at one time, and the pairs."""
+    pairs = [np.triu_indices(len(now), 1) for now in curves]
+    lags = [now[pair] for now, pair in zip(distances, pairs, strict=True)]
+    every = np.concatenate(lags)
+    # Bins are narrowest at short lags, which decide the weights.
+    edges = np.unique(np.quantile(every, np.linspace(0, 1, N_BINS + 1)[1:-1] ** 1.5))
+    size = curves[0].shape[1]
+    products = np.zeros((len(edges) + 1, size, size))
+    for now, (i, j), lag in zip(curves, pairs, lags, strict=True):
+        bins = np.searchsorted(edges, lag)
+        for number in np.unique(bins):
+            differences = now[i[bins == number]] - now[j[bins == number]]
+            products[number] += differences.T @ differences / 2
+    bins = np.searchsorted(edges, every)
+    counts = np.bincount(bins).astype(float)
+    used = np.flatnonzero(counts)
+    counts = counts[used]
+    return np.bincount(bins, every)[used] / counts, products[used] / counts[:, None, None], counts
