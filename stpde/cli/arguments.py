@@ -43,6 +43,7 @@ def parser() -> ArgumentParser:
         action=BooleanOptionalAction,
         help="draw the GCV or REML profile (default: up to 3,000 rows)",
     )
+    _profile_flags(fit)
     _reading_flags(fit)
 
     predict = command("predict", "stpde.cli.predict", "predict at points, or on a grid")
@@ -53,6 +54,7 @@ def parser() -> ArgumentParser:
         "--grid", type=_positive, metavar="STEP", help="the side of a cell, in the units of x and y"
     )
     add("--at", action="append", metavar="TIME", help="a time for the grid (default: the data's)")
+    add("--level", type=float, metavar="U", help="of the grid, for a model of profiles")
     add("--out", type=Path, metavar="FILE", help="a grid's .tif, .nc or .csv; or the points' .csv")
     add("--no-se", action="store_true", help="leave out the standard errors")
     _region_flags(predict)
@@ -79,7 +81,7 @@ def parser() -> ArgumentParser:
     add("--seed", type=_whole(0, 2**32 - 1), default=0, help="of the folds (default: 0)")
     _model_flags(compare)
     _reading_flags(compare)
-    compare.set_defaults(weight=None, family="gaussian", exposure=None, period=None)
+    compare.set_defaults(weight=None, family="gaussian", exposure=None, period=None, along=None)
     compare.set_defaults(regions=None, key=None, region_key=None, until=None, total=False)
 
     methods = command("methods", "simulations.commands.listing", "list the methods and studies")
@@ -178,6 +180,19 @@ def _model_flags(command: ArgumentParser) -> Callable[..., Any]:
     return add
 
 
+def _profile_flags(command: ArgumentParser) -> None:
+    add = command.add_argument_group("profiles, fitted by F-DCM").add_argument
+    add("--along", metavar="COL", help="the position along each profile, such as depth")
+    add("--splines", type=_whole(4, 40), metavar="N", help="along a profile (default: 10)")
+    add("--breaks", type=_numbers, metavar="A,B,C", help="their knots, both ends included")
+    add("--hermite", action="store_true", help="fill in sparse profiles first")
+    add("--drift", action="store_true", help="give the mean curve a trend in x and y")
+    add("--time-step", type=_positive, metavar="X", help="round times to this (days, for dates)")
+    add("--components", type=_whole(1, 4), metavar="N", help="spatial fields (default: 1)")
+    add("--nu", type=float, choices=[0.5, 1.5, 2.5], help="their order (default: the likeliest)")
+    add("--level", type=float, metavar="U", help="to map (default: the median)")
+
+
 def _reading_flags(command: ArgumentParser) -> None:
     add = command.add_argument_group("reading the table, where it is ambiguous").add_argument
     add("--sheet", metavar="NAME", help="of a workbook")
@@ -206,6 +221,13 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"must be numbers between commas, not {text!r}") from None
 
 
 def _whole(least: int, most: int) -> Callable[[str], int]:

@@ -30,7 +30,7 @@ ROW_COLUMNS = ("rows", "X", "y", "weights", "offset", "regions", "ends")
 
 @dataclass(frozen=True)
 class Dataset:
-    """The rows that can be used, in the plane."""
+    """The rows that can be used, in the plane unless they are profiles."""
 
     rows: pd.DataFrame  # as the file has them, indexed by their row numbers
     X: Floats  # for a region, a point in it; for an interval, its start
@@ -70,6 +70,7 @@ def read_dataset(options: Namespace) -> Dataset:
         if name in options.factor or not is_numeric(sheet.column(name), notation)
     ]
     numeric = [options.x, options.y, value, options.weight, options.exposure, *options.covariate]
+    numeric.append(options.along)
     numbers = {
         name: read_numbers(sheet.column(name), notation)
         for name in numeric
@@ -104,12 +105,12 @@ def read_dataset(options: Namespace) -> Dataset:
         axes = axes if projection.centre is None else ("lon", "lat")
     else:
         sites = np.column_stack([numbers[name] for name in axes])
-        projection, domain = georeference(sites, axes, boundary, options.crs)
-        sites = projection.to_plane(sites)
+        flat = options.along is None  # profiles are fitted on the globe itself
+        projection, domain = georeference(sites, axes, boundary, options.crs, flat)
+        sites = projection.to_plane(sites) if flat else sites
     label = _rate(value, options, projection, clock)
-    layout = Layout(
-        (*axes, *filter(None, [time])), label, covariates, projection, clock, tuple(options.missing)
-    )
+    every_axis = (*axes, *filter(None, [time, options.along]))
+    layout = Layout(every_axis, label, covariates, projection, clock, tuple(options.missing))
     if len(layout.effects) * kept.sum() > MAX_COVARIATE_CELLS:
         raise InputError(
             f"Rows × covariates ({kept.sum():,} × {len(layout.effects)}) must be at most "
@@ -165,7 +166,8 @@ def _long_table(options: Namespace) -> tuple[Sheet, str | None, str]:
         raise InputError("Name the measurement's column with --value, or give --wide.")
     covariates = dict.fromkeys(options.covariate + options.factor)
     place = [options.key] if options.regions else [options.x, options.y]
-    others = [*place, *covariates, *filter(None, [options.weight, options.exposure, options.until])]
+    optional = [options.weight, options.exposure, options.until, options.along]
+    others = [*place, *covariates, *filter(None, optional)]
     named = [name for name in (options.time, options.value) if name is not None]
     every = [name.strip() for name in others + named]
     if repeated := [name for name in every if every.count(name) > 1]:

@@ -1,7 +1,5 @@
 """stpde fit: from a table to a saved model, its summary and its figures."""
 
-import json
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -14,44 +12,42 @@ from matplotlib.figure import Figure
 from stpde import InputError, plot
 from stpde.arrays import Floats
 from stpde.basis.splines import CubicSplines
+from stpde.cli.arguments import parser
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.defaults import estimator, meshed
-from stpde.cli.main import remark_lines, remarks
-from stpde.cli.predict import requested_times, with_columns
-from stpde.io.folders import output_folder, require_own
-from stpde.io.tables import write_csv
+from stpde.cli.main import remarks
+from stpde.cli.outputs import write_fit
+from stpde.cli.predict import requested_times
+from stpde.io.folders import require_own
 from stpde.models.base import PDERegression
-from stpde.models.storage import FILE_IN_FOLDER
 from stpde.models.summary import as_text, describe
-from stpde.plot.canvas import save
 from stpde.plot.maps import MAX_PANELS
-from stpde.progress import progress
 
 MOST_ROWS_PROFILED = 3_000  # a profile takes a dozen more fits
+FOR_PROFILES = {"splines", "breaks", "hermite", "drift", "time_step", "components", "nu", "level"}
+FOR_BOTH = {
+    *["data", "out", "x", "y", "time", "along", "value", "wide", "covariate", "factor", "crs"],
+    *["at", "sheet", "encoding", "decimal", "missing", "keep_codes", "time_format", "timezone"],
+}
 
 
 def run(options: Namespace) -> None:
     require_own(options.out, "fit")
+    _refuse_stray_flags(options)
+    if options.along is not None:
+        from stpde.cli import profiles  # which no other fit should wait for
+
+        profiles.run(options)
+        return
     with remarks() as said:
         data, mesh = meshed(read_dataset(options), options)
         times = _map_times(options, data)
         model = estimator(data, mesh, options)
         prediction = _fit(model, data, options)
         model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
-    figures = describe(model) | {"dropped": data.dropped} | said
-    text = "\n".join([as_text(figures), *[""] * any(said.values()), *remark_lines(said)])
-    drawings = _drawings(model, times, options.profile)
-
-    with output_folder(options.out, "fit") as folder, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        model.save(folder / FILE_IN_FOLDER)
-        results = {"fitted": prediction, "residual": data.y - prediction}
-        write_csv(with_columns(data.rows, results), folder / "fitted.csv")
-        (folder / "summary.json").write_text(json.dumps(figures, indent=2) + "\n", "utf-8")
-        (folder / "summary.txt").write_text(text + "\n", "utf-8")
-        for name, draw in progress(drawings.items(), "Drawing", "figure"):
-            save(draw(), folder / name)
-    print(f"{text}\n\nWrote {', '.join(drawings)}, fitted.csv and the model to {options.out}")
+    figures, drawings = describe(model), _drawings(model, times, options.profile)
+    summary = as_text(figures | {"dropped": data.dropped})
+    write_fit(options.out, model, data, prediction, figures, summary, said, drawings)
 
 
 def _fit(model: PDERegression, data: Dataset, options: Namespace) -> Floats:
@@ -78,6 +74,15 @@ def _fit(model: PDERegression, data: Dataset, options: Namespace) -> Floats:
         fitted = model.predict_areal(places, **rest)
     model.layout_ = layout
     return fitted
+
+
+def _refuse_stray_flags(options: Namespace) -> None:
+    """A flag of the other kind of model would have no effect."""
+    along, defaults = options.along is not None, parser().parse_args(["fit", "-", "--out", "-"])
+    given = {name for name, value in vars(options).items() if value != getattr(defaults, name)}
+    if stray := sorted(given - FOR_BOTH - FOR_PROFILES if along else given & FOR_PROFILES):
+        why = "does not apply to profiles, which --along asks for" if along else "needs --along"
+        raise InputError(f"--{stray[0].replace('_', '-')} {why}.")
 
 
 def _map_times(options: Namespace, data: Dataset) -> Floats | None:

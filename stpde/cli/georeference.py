@@ -29,9 +29,16 @@ UNITS = {
 
 
 def georeference(
-    sites: Floats, axes: tuple[str, str], boundary: Boundary | None, given: str | None
+    sites: Floats,
+    axes: tuple[str, str],
+    boundary: Boundary | None,
+    given: str | None,
+    flat: bool = True,
 ) -> tuple[Projection, Domain | None]:
-    """The projection of the sites' coordinates, and the region in its plane."""
+    """The projection of the sites' coordinates, and the region in its plane.
+
+    Unless the model is `flat`, nothing is fitted there, and the sites may span the globe.
+    """
     planar = given is not None and given.lower() == "planar"
     crs = None if given is None or planar else read_crs(given, "--crs")
     stated = read_crs(boundary.crs, "The boundary's CRS") if boundary and boundary.crs else None
@@ -40,6 +47,8 @@ def georeference(
         crs = next((one for one in (crs, stated) if one and one.is_geographic), CRS(WGS84))
     crs = crs or stated
     projection = _projection(sites, axes, crs)
+    if flat and projection.centre is not None:
+        _check_reach(projection, sites)
     if boundary is None:
         if crs is None and not planar:
             _note_if_degrees(sites)
@@ -102,7 +111,10 @@ def _projection(sites: Floats, axes: tuple[str, str], crs: CRS | None) -> Projec
             f"{axes[0]!r} and {axes[1]!r} should be longitude and latitude in degrees, but one "
             f"site is at ({x:.8g}, {y:.8g}). {cause}"
         )
-    projection = Projection.local(crs.to_wkt(), sites)
+    return Projection.local(crs.to_wkt(), sites)
+
+
+def _check_reach(projection: Projection, sites: Floats) -> None:
     reach = np.linalg.norm(projection.to_plane(sites), axis=1).max()
     if not reach < TOO_WIDE_KM:
         raise InputError(
@@ -110,7 +122,6 @@ def _projection(sites: Floats, axes: tuple[str, str], crs: CRS | None) -> Projec
         )
     if reach > WIDE_KM:
         note(f"The region is so wide that its edges are stretched by {(reach / 12_742) ** 2:.0%}.")
-    return projection
 
 
 def reprojected(

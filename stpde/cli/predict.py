@@ -34,7 +34,20 @@ def run(options: Namespace) -> None:
     if options.out is not None:
         _require_replaceable(options.out, options.points)
     with remarks() as said:
-        (_on_grid if options.points is None else _at_points)(load(options.model), options)
+        if options.points is None:
+            _require_grid_flags(options)
+        elif options.at or options.level is not None:
+            flag, what = ("--at", "times") if options.at else ("--level", "levels")
+            raise InputError(f"{flag} is for a grid. Points have their {what} in their own column.")
+        model = load(options.model)
+        if not isinstance(model, PDERegression):
+            from stpde.cli.profile_predictions import predict  # which imports this module
+
+            predict(model, options)
+        elif options.level is not None:
+            raise InputError("--level is for a model of profiles.")
+        else:
+            (_on_grid if options.points is None else _at_points)(model, options)
     for line in remark_lines(said):
         print(line, file=sys.stderr)
 
@@ -43,7 +56,7 @@ def requested_times(options: Namespace, layout: Layout) -> Floats | None:
     """The times of --at, as the model counts them."""
     if not options.at:
         return None
-    if len(layout.axes) == 2:
+    if not any(layout.axes[2:3]):
         raise InputError("--at needs a model with time.")
     cells = pd.Series(options.at, range(1, len(options.at) + 1), name="--at")
     form = options.time_format
@@ -57,22 +70,22 @@ def with_columns(rows: pd.DataFrame, results: dict[str, Floats]) -> pd.DataFrame
     return rows.rename(columns={name: f"{name}_input" for name in results}).assign(**results)
 
 
-def _on_grid(model: PDERegression, options: Namespace) -> None:
+def _require_grid_flags(options: Namespace) -> None:
     if options.out is None:
         raise InputError("--grid needs --out field.tif, field.nc or field.csv.")
     if options.regions or options.until or options.total:
         raise InputError("--regions, --until and --total are for a table, not a grid.")
+
+
+def _on_grid(model: PDERegression, options: Namespace) -> None:
     write, layout = grid_writer(options.out), model.layout_
     write(model.grid(options.grid, requested_times(options, layout), se=not options.no_se), layout)
-    if layout.covariates:
-        note(f"The grid holds the field alone, with {', '.join(layout.effects)} at zero.")
+    note_covariates_at_zero(layout)
     if (link := model.estimate_.family.link) != "identity":
         note(f"The grid holds the {link} of {layout.value}.")
 
 
 def _at_points(model: PDERegression, options: Namespace) -> None:
-    if options.at:
-        raise InputError("--at is for a grid. Points have their times in their own column.")
     layout, regions = model.layout_, regions_of(options)
     if options.until and len(layout.axes) == 2:
         raise InputError("--until needs a model with time.")
@@ -87,14 +100,27 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
     places, complete = _places(sheet, model, notation, regions, options.key)
     times, covariates = _numbers(sheet, model, notation, options)
     complete &= np.isfinite(np.hstack([times, covariates])).all(axis=1)
-    results = {
-        name: np.full(len(times), np.nan) for name in ["prediction", "se"][: 2 - options.no_se]
-    }
+    known: Any = None
     if complete.any():
         known = _predict(model, places[complete], times[complete], covariates[complete], options)
+    beyond = "outside the region" + " or the period fitted" * (len(layout.axes) == 3)
+    write_points(sheet, complete, known, beyond, options)
+    if model.estimate_.data.offset.any() and not options.total:
+        note(f"Predictions are of {layout.value}, with no offset.")
+
+
+def note_covariates_at_zero(layout: Layout) -> None:
+    if layout.covariates:
+        note(f"The grid holds the field alone, with {', '.join(layout.effects)} at zero.")
+
+
+def write_points(sheet: Sheet, complete: Mask, known: Any, beyond: str, options: Namespace) -> None:
+    """The table, with the `known` means and any errors of its complete rows."""
+    names = ["prediction", "se"][: 2 - options.no_se]
+    results = {name: np.full(len(complete), np.nan) for name in names}
+    if complete.any():
         for column, values in zip(results.values(), np.atleast_2d(known), strict=True):
             column[complete] = values
-    beyond = "outside the region" + " or the period fitted" * (len(layout.axes) == 3)
     for empty, reason in [
         (~complete, "with a missing value"),
         (complete & np.isnan(results["prediction"]), beyond),
@@ -103,8 +129,6 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
             rows = name_some(sheet.cells.index[empty], "row")
             note(f"No prediction for {counted(empty.sum(), 'point')} {reason}: {rows}.")
     table = with_columns(sheet.cells, results)
-    if model.estimate_.data.offset.any() and not options.total:
-        note(f"Predictions are of {layout.value}, with no offset.")
     if options.out is None:
         spreadsheet_safe(table).to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
@@ -159,7 +183,7 @@ def _places(
 def _numbers(
     sheet: Sheet, model: PDERegression, notation: Notation, options: Namespace
 ) -> tuple[Floats, Floats]:
-    """The times and the covariates. A code for no value is one far from the fit's data."""
+    """The times and the covariates."""
     layout, none = model.layout_, np.empty((len(sheet.cells), 0))
     times = [
         read_times_as(
@@ -169,7 +193,15 @@ def _numbers(
     ]
     if options.until:
         times.append(read_ends(sheet, times[0], layout.clock, notation, options))
-    fitted = dict(zip(layout.effects, model.estimate_.data.covariates.T, strict=True))
+    covariates = read_covariates(sheet, layout, model.estimate_.data.covariates, notation, options)
+    return np.column_stack([none, *times]), covariates
+
+
+def read_covariates(
+    sheet: Sheet, layout: Layout, seen: Floats, notation: Notation, options: Namespace
+) -> Floats:
+    """A code for no value is one far from those `seen` in the fit."""
+    fitted = dict(zip(layout.effects, seen.T, strict=True))
     notation = notation._replace(codes=not options.keep_codes)
     covariates = [
         indicators(one, sheet.column(one.name), notation)
@@ -177,4 +209,4 @@ def _numbers(
         else read_numbers(sheet.column(one.name), notation, fitted[one.name])
         for one in layout.covariates
     ]
-    return np.column_stack([none, *times]), np.column_stack([none, *covariates])
+    return np.column_stack([np.empty((len(sheet.cells), 0)), *covariates])

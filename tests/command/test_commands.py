@@ -16,7 +16,7 @@ from pyproj import Transformer
 
 from simulations.folds import assign_folds, within_reach
 from stpde import STPDE, Mesh, load
-from stpde.cli import fit
+from stpde.cli import fit, outputs
 from stpde.cli.main import main
 
 DATA = "data.csv --x x --y y --value z --boundary lake.wkt --nodes 40"
@@ -157,7 +157,7 @@ def test_only_its_own_output_is_replaced(stpde, files, monkeypatch):
         raise OSError("No space left")
 
     before = {file: file.read_bytes() for file in Path("out").iterdir()}
-    monkeypatch.setattr(fit, "write_csv", fail)
+    monkeypatch.setattr(outputs, "write_csv", fail)
     assert stpde(QUICK).status == 2
     assert {file: file.read_bytes() for file in Path("out").iterdir()} == before
 
