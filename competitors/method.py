@@ -9,6 +9,10 @@ from typing import Any, ClassVar
 from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
 
+# Extras that only the methods which need them can make sense of. With "profiles", the column after
+# t is the level along a curve, and no covariate.
+RESERVED = {"profiles"}
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -88,7 +92,9 @@ class Method(ABC):
     @classmethod
     def enters(cls, has_time: bool, offers: Iterable[str] = ()) -> bool:
         """Whether it takes part in a study of this kind."""
-        return (cls.in_space_time if has_time else cls.in_space) and set(cls.needs) <= set(offers)
+        offers = set(offers)
+        suits = offers & RESERVED <= set(cls.needs) <= offers
+        return suits and (cls.in_space_time if has_time else cls.in_space)
 
 
 def effect_estimates(beta: Floats, beta_se: Floats) -> dict[str, float]:

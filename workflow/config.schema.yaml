@@ -34,3 +34,5 @@ properties:
     items: {type: string}
   venice:
     type: [string, "null"]
+  profiles:
+    type: [string, "null"]

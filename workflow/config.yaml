@@ -7,3 +7,4 @@ batch_size: 100 # replicates per job, which changes no result
 time_limit: 600 # seconds for one fit and its predictions
 plugins: [] # Python files that define more methods and studies
 venice: null # a folder with the Venice data
+profiles: null # a folder with the radiosonde data

@@ -15,6 +15,7 @@ class Application(NamedTuple):
     has_contest: bool = True
     has_time: bool = False
     offers: tuple[str, ...] = ()
+    setting: str | None = None  # the config's key for its folder, if that is not its name
 
 
 APPLICATIONS = {
@@ -36,5 +37,14 @@ APPLICATIONS = {
         ("claims.csv", "beta.csv", "maps.png", "towns.png"),
         shipped=False,
         has_contest=False,
+    ),
+    "radiosondes": Application(
+        "temperature against pressure, at a third of the stations from the others, in kelvin",
+        ("observations.csv",),
+        ("indices.csv", "bands.csv", "bands.png", "map.png", "profiles.png"),
+        shipped=False,
+        has_time=True,
+        offers=("profiles", "geographic"),
+        setting="profiles",
     ),
 }

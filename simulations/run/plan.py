@@ -63,12 +63,13 @@ class Plan:
             self.notes += f"None of the methods applies to {', '.join(left_out)}.\n"
         self.applications: dict[str, list[Path]] = {}  # with their data
         for name, application in APPLICATIONS.items():
+            key = application.setting or name
             if application.shipped and name in entered:
                 self.applications[name] = [EXAMPLES / file for file in application.files]
-            elif settings.get(name) is not None:
-                self.applications[name] = _data_files(name, _resolve(settings[name]))
+            elif settings.get(key) is not None:
+                self.applications[name] = _data_files(name, _resolve(settings[key]))
             elif not application.shipped:
-                self.notes += f"The {name} application is left out; add it with {name}=DIR.\n"
+                self.notes += f"The {name} application is left out; add it with {key}=DIR.\n"
         self.contests = [
             name
             for name in self.applications

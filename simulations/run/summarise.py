@@ -33,6 +33,7 @@ def figures(folder: str, samples: str, *arguments: str) -> None:
     """From a study, its batches, and each method's first field."""
     from simulations.figures.boxplots import boxplot
     from simulations.figures.panels import fields_panel
+    from simulations.figures.profiles import curves_panel
     from simulations.figures.tradeoff import accuracy_against_time
     from stpde.plot.canvas import save
 
@@ -42,7 +43,11 @@ def figures(folder: str, samples: str, *arguments: str) -> None:
     save(accuracy_against_time(scores, title), Path(folder, "tradeoff.png"))
     estimates = {file.parent.name: np.load(file) for file in _files(arguments, ".npy")}
     first = pickle.loads(Path(samples).read_bytes()).replicates[0]
-    save(fields_panel(study, first, estimates, scores), Path(folder, "fields.png"))
+    if "profiles" in study.offers:
+        panel = curves_panel(study, first, estimates)
+    else:
+        panel = fields_panel(study, first, estimates, scores)
+    save(panel, Path(folder, "fields.png"))
 
 
 def angles(out: str, *arguments: str) -> None:

@@ -72,17 +72,21 @@ def validate(
         other = clone(model).set_params(represent="values", nu=model.nu_).fit(training, response)
         values["unsimplified"] = other.predict(rows)
 
-    edges = basis.knots if edges is None else edges
-    band = np.searchsorted(edges[1:-1], tested.levels, "right")
-    banded = np.isclose(tested.levels, tested.levels.clip(edges[0], edges[-1]), rtol=1e-12, atol=0)
-    bounds = {"low": edges[band[banded]], "high": edges[band[banded] + 1]}
-    places = dict(zip(AXES, tested.X[tested.starts][tested.owner, :3].T, strict=False))
-    return Validation(
-        _indices(values, {"all": np.zeros(len(values))}).droplevel("all"),
-        _indices(values[banded], bounds),
-        _indices(values, places),
-        values.sort_index(),
-        model,
+    # A profile's rows may differ in x, y and t by less than a step, or by rounding.
+    values[list(AXES[:3])] = tested.X[tested.starts][tested.owner, :3]
+    values = values.sort_index()
+    return Validation(*indices(values, basis.knots if edges is None else edges), values, model)
+
+
+def indices(values: pd.DataFrame, edges: Floats) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Overall, by band and by profile, from the `values` of one validation or of several."""
+    levels = values["u"].to_numpy()
+    banded = np.isclose(levels, levels.clip(edges[0], edges[-1]), rtol=1e-12, atol=0)
+    band = np.searchsorted(edges[1:-1], levels[banded], "right")
+    return (
+        _grouped(values, {"all": np.zeros(len(values))}).droplevel("all"),
+        _grouped(values[banded], {"low": edges[band], "high": edges[band + 1]}),
+        _grouped(values, {axis: values[axis].to_numpy() for axis in AXES[:3]}),
     )
 
 
@@ -100,15 +104,13 @@ def _read_bands(bands: ArrayLike) -> Floats:
         raise InputError(str(error).replace("knots", "bands", 1)) from None
 
 
-def _indices(values: pd.DataFrame, groups: dict[str, Floats]) -> pd.DataFrame:
+def _grouped(values: pd.DataFrame, groups: dict[str, Floats]) -> pd.DataFrame:
     keys, tables = [pd.Series(key, values.index, name=name) for name, key in groups.items()], {}
     for family, (reference, estimate) in FAMILIES.items():
         if reference in values and estimate in values:
             errors = values[reference] - values[estimate]
-            mse, spread = (
-                (errors**2).groupby(keys).mean(),
-                values[reference].groupby(keys).var(ddof=0),
-            )
+            mse = (errors**2).groupby(keys).mean()
+            spread = values[reference].groupby(keys).var(ddof=0)
             table = errors.groupby(keys).agg(n="size", bias="mean")
             tables[family] = table.assign(mse=mse, rmse=mse**0.5, r2=1 - mse / spread[spread > 0])
     return pd.concat(tables, names=["family"])

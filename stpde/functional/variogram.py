@@ -28,10 +28,11 @@ class Variogram(NamedTuple):
             return cls(family, np.finfo(float).tiny ** 0.25, 0.0, reach)
         target = semivariances / top
         weights = np.sqrt(counts) / target.clip(1e-3)
-        fits = []
-        for scale in reach * np.geomspace(0.02, 10, N_RANGES):
-            shapes = np.column_stack([np.ones(len(lags)), 1 - family.correlation(lags, scale)])
-            (nugget, sill), misfit = nnls(shapes * weights[:, None], target * weights)
+        scales, fits = reach * np.geomspace(0.02, 10, N_RANGES), []
+        shapes = np.ones((N_RANGES, len(lags), 2))
+        shapes[..., 1] -= family.correlation(lags, scales[:, None])
+        for scale, weighted in zip(scales, shapes * weights[:, None], strict=True):
+            (nugget, sill), misfit = nnls(weighted, target * weights)
             fits.append((misfit, top * max(nugget, LEAST_NUGGET), top * sill, scale))
         return cls(family, *min(fits)[1:])
 
