@@ -33,7 +33,7 @@ def test_commands(page, clone):
         assert main(line.split(" > ")[0].split()[1:]) == 0, line
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/roads.md"])
 def test_examples(page, clone):
     assert "assert" in examples(page)
     exec(examples(page), {})
