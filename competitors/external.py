@@ -78,7 +78,7 @@ class External(Method):
         self._run(step)
         if not answer.exists():
             raise RuntimeError(f"the step {step} of {self.script} wrote no {answer.name}")
-        table = pd.read_csv(answer, skip_blank_lines=False, float_precision="round_trip")
+        table = pd.read_csv(answer, skip_blank_lines=False)
         return np.asarray(table["value"], dtype=float)
 
     def _run(self, step: str) -> None:

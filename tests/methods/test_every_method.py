@@ -38,7 +38,7 @@ def test_removes_noise_and_finds_the_covariates_effect(name, has_time):
     assert np.sqrt(np.mean((method.predict(sample.X) - truth) ** 2)) < 0.25  # the noise is 0.3
     if (se := method.predict_se(sample.X)) is not None:
         spread = np.sqrt(np.mean((method.predict(sample.X) - truth) ** 2 / se**2))
-        # These two expect a rough field, so their errors, which are PyKrige's, are wide on this one.
+        # These two expect a rough field, so their errors (PyKrige's too) are wide on this one.
         assert spread < 1.5 and (spread > 0.5 or name in ["krig_spherical", "krig_exponential"])
     estimates = method.estimates()
     assert 0.01 < estimates["beta_se"] < 0.06
