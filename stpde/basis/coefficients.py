@@ -24,7 +24,13 @@ def as_numbers(values: Any, name: str) -> Floats:
 
 def called(function: Callable[[Floats], Any], places: Floats, name: str, shape: Any = ()) -> Floats:
     """The function's value at each place. It may return one value of this `shape` for all."""
-    values = as_numbers(function(places.copy()), f"What the {name} function returns")
+    try:
+        returned = function(places.copy())
+    except TypeError as error:
+        raise InputError(
+            f"The {name} function must take one array of points, of shape (n, 2): {error}."
+        ) from error
+    values = as_numbers(returned, f"What the {name} function returns")
     if values.shape in [(), shape]:
         return np.broadcast_to(values, (len(places), *values.shape))
     if values.shape not in [(len(places),), (len(places), *shape)]:

@@ -95,7 +95,7 @@ def require_totals(family: Family) -> None:
 
 
 def _distinct_shapes(regions: Any) -> tuple[Shapes, Indices]:
-    given = np.asarray(regions, dtype=object)
+    given = np.atleast_1d(np.asarray(regions, dtype=object))
     if given.ndim != 1:
         raise InputError("regions must be a list of shapely polygons, one for each row.")
     # A panel repeats the same few objects, which need be compared only once.

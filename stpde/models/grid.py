@@ -30,11 +30,13 @@ def region(estimate: Estimate, layout: Layout) -> Domain:
     if not mesh.has_boundary:
         support = estimate.data.support
         sites = support.sites[0]
-        if support.regions is not None:
-            sites = shapely.get_coordinates(shapely.convex_hull(support.regions))
-        sample = shapely.multipoints(sites[:: 1 + len(sites) // 5000])
+        every = 1 + len(sites) // 5000
+        sample = shapely.multipoints(sites[::every])
         gap = np.ptp(sites, axis=0).max() * np.clip(len(sites) ** -0.5, 0.03, 0.1)
-        shown = shown & shapely.concave_hull(sample, np.clip(140 / len(sites), 0.3, 1)).buffer(gap)
+        near = shapely.concave_hull(sample, np.clip(140 / len(sites), 0.3, 1))
+        if support.regions is not None:
+            near = shapely.union_all([near, *shapely.convex_hull(support.regions[::every])])
+        shown = shown & near.buffer(gap)
     return layout.projection.region_from_plane(shown)
 
 

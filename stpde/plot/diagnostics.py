@@ -22,6 +22,7 @@ def residuals(model: PDERegression) -> Figure:
     eta = estimate.fitted()
     fitted, deviances = estimate.family.mean(eta), estimate.family.deviance(data.y, eta).clip(min=0)
     errors = np.sign(data.y - fitted) * np.sqrt(data.weights * deviances)
+    quantity = "value, offset included" if data.offset.any() else plain(layout.value)
     # Evenly by rank, so that the thinning of large data keeps the extremes.
     ranks = np.linspace(0, len(errors) - 1, min(len(errors), MOST_DOTS)).round().astype(int)
     drawn = np.argsort(errors)[ranks]
@@ -30,9 +31,7 @@ def residuals(model: PDERegression) -> Figure:
 
     against_fit.scatter(fitted[drawn], errors[drawn], size, BLUE, alpha=0.6, lw=0)
     against_fit.axhline(0, color=RED, linewidth=1)
-    against_fit.set(
-        xlabel=f"fitted {plain(layout.value)}", ylabel="residual", title="Against the fit"
-    )
+    against_fit.set(xlabel=f"fitted {quantity}", ylabel="residual", title="Against the fit")
 
     normal = ndtri((ranks + 0.5) / len(errors))
     quantiles.scatter(normal, errors[drawn], size + 3, BLUE, lw=0)
