@@ -33,10 +33,25 @@ def test_commands(page, clone):
         assert main(line.split(" > ")[0].split()[1:]) == 0, line
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/roads.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/library.md",
+        "docs/roads.md",
+        "docs/operators.md",
+        "docs/time.md",
+        "docs/counts.md",
+    ],
+)
 def test_examples(page, clone):
     assert "assert" in examples(page)
     exec(examples(page), {})
+
+
+def test_areal_examples_and_the_commands_on_their_files(clone):
+    test_examples("docs/areal.md", clone)
+    test_commands("docs/areal.md", clone)
 
 
 def test_adding_a_method_and_a_study(tmp_path):
