@@ -38,7 +38,8 @@ def figures(folder: str, samples: str, *arguments: str) -> None:
     from stpde.plot.canvas import save
 
     (study,), scores = _studies(arguments), _scores(arguments)
-    title = study.title + f" ({scores['replicate'].nunique()} replicates)"
+    count = scores["replicate"].nunique()
+    title = f"{study.title} ({count} replicate{'s' * (count > 1)})"
     save(boxplot(scores, title, "RMSE of the field"), Path(folder, "boxplot.png"))
     save(accuracy_against_time(scores, title), Path(folder, "tradeoff.png"))
     estimates = {file.parent.name: np.load(file) for file in _files(arguments, ".npy")}
