@@ -13,6 +13,7 @@ from stpde.arrays import Floats
 from stpde.functional import FDCM
 from stpde.functional.dcm.model import Parameters
 from stpde.functional.dcm.posterior import Posterior
+from stpde.functional.matern import Matern
 from stpde.progress import progress
 
 THESIS = {"n_sites": 83, "n_times": 365, "n_basis": 10}
@@ -38,6 +39,7 @@ def replicate(
         "rmse ratio": np.linalg.norm(mean - truth) / np.linalg.norm(best - truth),
         "coverage of curves": np.mean(np.abs(mean - truth) < 1.959964 * se),
         "coverage of measurements": np.mean((low < measured) & (measured < high)),
+        "true order chosen": model.nu_[0] == 0.5,
         "iterations": model.n_iter_,
     }
     errors = {}
@@ -54,7 +56,8 @@ def with_true_parameters(model: FDCM, air: Atmosphere, X: Floats) -> Floats:
     known = Parameters(
         spatial, true["innovation"], true["sigma2"], true["range"], true["transition"]
     )
-    best = replace(predictor, posterior=Posterior(predictor.posterior.panel, known))
+    panel = replace(predictor.posterior.panel, families=(Matern(0.5, geographic=False),))
+    best = replace(predictor, posterior=Posterior(panel, known))
     change = predictor.regression.to_user(air.n_basis)
     beta = np.linalg.solve(change, np.r_[true["intercept"], true["beta"].ravel()])
     best.posterior.to_residual[:-1] += best.posterior.beta - beta
