@@ -1,12 +1,13 @@
 """The library's estimators with their default settings."""
 
 from functools import lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 import shapely
 
 from competitors.method import Method, Sample, effect_estimates
-from stpde import SRPDE, STPDE, Mesh
+from stpde import SRPDE, STPDE, MaternPDE, Mesh
 from stpde.arrays import Floats
 
 _mesh_of = lru_cache(maxsize=1)(Mesh.from_polygon)
@@ -20,17 +21,22 @@ def default_mesh(sample: Sample) -> Mesh:
     return mesh if mesh.contains(frame).all() else Mesh.around(np.vstack([sites, frame]))
 
 
+def estimates_of(model: SRPDE | STPDE | MaternPDE) -> dict[str, float]:
+    names = ["edf", *model.lambda_names, *["angle", "axis_ratio"] * bool(model.anisotropy)]
+    names += ["order", "range"] * isinstance(model, MaternPDE)
+    learnt = {name: getattr(model, f"{name}_") for name in names}
+    return learnt | effect_estimates(model.beta_, model.beta_se_)
+
+
 class SpaceTimePDE(Method):
     """ST-PDE, with a knot at each time and both λ by GCV."""
 
     name = "stpde"
     in_space = False
-    penalty = "mass"
-    criterion = "gcv"
+    settings: ClassVar[dict[str, Any]] = {}
 
     def fit(self, sample: Sample) -> None:
-        self.model = STPDE(default_mesh(sample), penalty=self.penalty, criterion=self.criterion)
-        self.model.fit(sample.X, sample.y)
+        self.model = STPDE(default_mesh(sample), **self.settings).fit(sample.X, sample.y)
 
     def predict(self, X: Floats) -> Floats:
         return self.model.predict(X)
@@ -39,24 +45,37 @@ class SpaceTimePDE(Method):
         return self.model.predict(X, return_std=True)[1]
 
     def estimates(self) -> dict[str, float]:
-        model = self.model
-        smoothing = {"edf": model.edf_, "lambda_s": model.lambda_s_, "lambda_t": model.lambda_t_}
-        return smoothing | effect_estimates(model.beta_, model.beta_se_)
+        return estimates_of(self.model)
 
 
 class IdentityPDE(SpaceTimePDE):
     """The article's variant, with identity matrices in the Kronecker products."""
 
     name = "stpde_identity"
-    penalty = "identity"
+    settings: ClassVar = {"penalty": "identity"}
 
 
 class SpaceTimeReml(SpaceTimePDE):
     """ST-PDE by REML, as the command fits it. A station's offset tempts GCV to interpolate."""
 
     name = "stpde_reml"
-    criterion = "reml"
+    settings: ClassVar = {"criterion": "reml"}
     needs = ("daily",)
+
+
+class InteractionPDE(SpaceTimePDE):
+    """ST-PDE with the third penalty, and every λ by REML."""
+
+    name = "stpde_interaction"
+    settings: ClassVar = {"interaction": True}
+
+
+class AnisotropicPDE(SpaceTimePDE):
+    """ST-PDE with K and both λ by REML. It is ten times dearer, so it runs only where offered."""
+
+    name = "stpde_anisotropic"
+    settings: ClassVar = {"anisotropy": "reml", "criterion": "reml"}
+    needs = ("anisotropic",)
 
 
 class ArealPDE(SpaceTimePDE):
@@ -78,6 +97,7 @@ class SpacePDE(Method):
     in_space_time = False
     criterion = "gcv"
     anisotropy: str | None = None
+    model: SRPDE | MaternPDE
 
     def fit(self, sample: Sample) -> None:
         self.model = SRPDE(
@@ -92,10 +112,7 @@ class SpacePDE(Method):
         return self.model.predict(X, return_std=True)[1]
 
     def estimates(self) -> dict[str, float]:
-        model = self.model
-        shape = {"angle": model.angle_, "axis_ratio": model.axis_ratio_} if self.anisotropy else {}
-        smoothing = {"edf": model.edf_, "lambda_s": model.lambda_s_}
-        return smoothing | shape | effect_estimates(model.beta_, model.beta_se_)
+        return estimates_of(self.model)
 
 
 class CascadePDE(SpacePDE):
@@ -110,3 +127,12 @@ class RemlPDE(SpacePDE):
 
     name = "srpde_reml"
     criterion = anisotropy = "reml"
+
+
+class MaternFieldPDE(SpacePDE):
+    """The Matérn penalty, with its anisotropy, range and order by REML."""
+
+    name = "matern_pde"
+
+    def fit(self, sample: Sample) -> None:
+        self.model = MaternPDE(default_mesh(sample)).fit(sample.X, sample.y)

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from stpde.geometry import Mesh
     from stpde.geometry.roads import RoadDiffusion
     from stpde.loading import load
-    from stpde.models import SRPDE, STPDE, Parabolic
+    from stpde.models import SRPDE, STPDE, MaternPDE, Parabolic
+    from stpde.models.choice import choose
 
 __all__ = [
     "SRPDE",
@@ -23,12 +24,14 @@ __all__ = [
     "Dirichlet",
     "Fourier",
     "InputError",
+    "MaternPDE",
     "Mesh",
     "Operator",
     "Parabolic",
     "RoadDiffusion",
     "SmoothingWarning",
     "Splines",
+    "choose",
     "load",
 ]
 
@@ -36,6 +39,8 @@ __all__ = [
 _HOMES = {
     "Dirichlet": "basis.boundary",
     "Fourier": "basis.fourier",
+    "MaternPDE": "models",
+    "choose": "models.choice",
     "Mesh": "geometry",
     "Operator": "basis.operator",
     "RoadDiffusion": "geometry.roads",

@@ -1,6 +1,7 @@
 """The oracle: the formulas of Bernardi et al. (2017) as printed, sharing no code with stpde."""
 
 import numpy as np
+from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 
 
@@ -41,7 +42,7 @@ class Dense:
             k0, p_t = (self.spline(t, d).T * w @ self.spline(t, d) for d in (0, 2))
             if penalty == "identity":
                 k0, r0 = np.eye(len(k0)), np.eye(len(r0))
-            self.penalties = [np.kron(p_s, k0), np.kron(r0, p_t)]
+            self.penalties = [np.kron(p_s, k0), np.kron(r0, p_t), np.kron(p_s, p_t)]
         root = np.ones(len(y)) if weights is None else np.sqrt(weights)
         self.B = root[:, None] * self.basis(X)
         self.W, self.z = root[:, None] * X[:, self.n_axes :], root * y
@@ -60,7 +61,8 @@ class Dense:
 
     def fit(self, *lambdas):
         B, W, z, n = self.B, self.W, self.z, len(self.z)
-        self.P = sum(value * part for value, part in zip(lambdas, self.penalties, strict=True))
+        parts = self.penalties[: len(lambdas)]
+        self.P = sum(value * part for value, part in zip(lambdas, parts, strict=True))
         ols = np.linalg.solve(W.T @ W, W.T)
         Q = np.eye(n) - W @ ols
         self.to_c = np.linalg.solve(B.T @ Q @ B + self.P, B.T @ Q)
@@ -90,3 +92,18 @@ class Dense:
         prior = np.log(np.linalg.eigvalsh(self.P)[nullity:]).sum()
         objective = self.rss + self.c @ self.P @ self.c
         return contrasts * np.log(objective) + np.linalg.slogdet(self.hessian())[1] - prior
+
+
+def assert_is_the_oracle(model, oracle, X):
+    rows = np.hstack([X[:, oracle.n_axes :], oracle.basis(X)])
+    mean, se = model.predict(X, return_std=True)
+    assert_allclose(mean, rows @ np.r_[oracle.beta, oracle.c], atol=1e-6)
+    assert_allclose(se**2, np.einsum("pi,pi->p", rows @ oracle.covariance("posterior"), rows), 1e-6)
+    assert_allclose([model.edf_, model.gcv_], [oracle.edf, oracle.gcv], 1e-6)
+    count, few = len(oracle.beta), X[:4, : oracle.n_axes]
+    for kind, errors in [("sampling", model.beta_se_), ("posterior", model.beta_posterior_se_)]:
+        covariance = oracle.covariance(kind)
+        assert_allclose(errors**2, covariance.diagonal()[:count], 1e-6)
+        of_field = oracle.basis(few) @ covariance[count:, count:] @ oracle.basis(few).T
+        assert_allclose(model.field_covariance(few, kind=kind), of_field, atol=1e-7)
+        assert_allclose(model.field_se(few, kind) ** 2, of_field.diagonal(), 1e-6)

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from itertools import product
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
@@ -18,15 +19,15 @@ from simulations.study import Replicate
 from simulations.trial import InProcess
 from stpde import InputError, Mesh
 from stpde.arrays import Floats, Indices, Mask, distinct_sites
+from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
-from stpde.cli.defaults import estimator, meshed
 from stpde.cli.main import remark_lines, remarks
+from stpde.cli.meshing import meshed
 from stpde.errors import counted, note
 from stpde.geometry.polygons import Domain
 from stpde.io.folders import output_folder, require_own
 from stpde.io.tables import write_csv
 from stpde.io.text import tidy
-from stpde.models.base import PDERegression
 from stpde.plot.canvas import plain, save
 from stpde.progress import progress
 
@@ -38,7 +39,7 @@ def run(options: Namespace) -> None:
     require_own(options.out, "compare")
     with remarks() as said:
         data, mesh = meshed(read_dataset(options), options)
-        methods = _methods(options, estimator(data, mesh, options), data.has_time)
+        methods = _methods(options, data, mesh)
         folds = _folds(data, mesh, options)
         scores = cross_validate(data, _domain(data, mesh), methods, folds)
     summary = ranking(scores)
@@ -98,14 +99,17 @@ def ranking(scores: pd.DataFrame) -> pd.DataFrame:
     return summary.sort_values("rmse", kind="stable")
 
 
-def _methods(options: Namespace, model: PDERegression, has_time: bool) -> list[type[Method]]:
+def _methods(options: Namespace, data: Dataset, mesh: Mesh) -> list[type[Method]]:
+    models, has_time = candidates(data, mesh, options), data.has_time
+
     class AsFitted(Method):
         """What stpde fit does with the same flags."""
 
         name = "stpde_fit"
 
         def fit(self, sample: Sample) -> None:
-            self.model = clone(model).fit(sample.X, sample.y)
+            fit = methodcaller("fit", sample.X, sample.y)
+            self.model = fit_best(clone(models), fit, data, options).model
 
         def predict(self, X: Floats) -> Floats:
             return self.model.predict(X)

@@ -27,23 +27,23 @@ class Truth(NamedTuple):
     parameters: dict[str, float]
 
 
-def _random_ellipse(rng: np.random.Generator) -> Ellipse:
+def random_ellipse(rng: np.random.Generator) -> Ellipse:
     return Ellipse(rng.uniform(0, np.pi), 1 / rng.uniform(0.2, 0.5))
 
 
-def _matern(ellipse: Ellipse, rng: np.random.Generator) -> MaternField:
+def stretched_matern(ellipse: Ellipse, rng: np.random.Generator) -> MaternField:
     return MaternField(SMOOTHNESS, [ellipse.axis_ratio, 1], rng, ellipse.angle)
 
 
 def matern(sites: Floats, grid: Floats, rng: np.random.Generator) -> Truth:
-    ellipse = _random_ellipse(rng)
-    field = _matern(ellipse, rng)
+    ellipse = random_ellipse(rng)
+    field = stretched_matern(ellipse, rng)
     return Truth(field(sites), field.on_lattice(grid), ellipse._asdict())
 
 
 def matern_on_each_side(sites: Floats, grid: Floats, rng: np.random.Generator) -> Truth:
-    ellipse = _random_ellipse(rng)
-    above, below = _matern(ellipse, rng), _matern(ellipse, rng)
+    ellipse = random_ellipse(rng)
+    above, below = stretched_matern(ellipse, rng), stretched_matern(ellipse, rng)
     return Truth(
         blend_around_slit(sites, above(sites), below(sites)),
         blend_around_slit(grid, above.on_lattice(grid), below.on_lattice(grid)),

@@ -25,6 +25,12 @@ def stiffness_matrix(mesh: Mesh, diffusion: Floats | None = None) -> sparse.csr_
     return sparse.csr_array(form.assemble(_elements(mesh)))
 
 
+def stiffness_parts(mesh: Mesh) -> list[sparse.csr_array]:
+    """R1 is the sum of these, times K's xx, xy and yy entries."""
+    entries = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1.0]]])
+    return [stiffness_matrix(mesh, entry) for entry in entries]
+
+
 def lower_order_matrix(mesh: Mesh, advection: Floats, reaction: Floats) -> sparse.csr_array:
     """The weak form of b·∇ + c, with a row for each test function."""
     b, c = np.reshape(advection, (-1, 2)), np.reshape(reaction, (-1, 1))

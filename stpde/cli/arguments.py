@@ -163,6 +163,11 @@ def _region_flags(command: ArgumentParser) -> None:
 def _model_flags(command: ArgumentParser) -> Callable[..., Any]:
     add = command.add_argument_group("model").add_argument
     add(
+        "--model",
+        choices=["srpde", "matern_pde", "stpde", "stpde_interaction"],
+        help="default: chosen by how well each predicts held-out sites",
+    )
+    add(
         "--criterion",
         choices=["reml", "gcv"],
         default="reml",
@@ -171,7 +176,7 @@ def _model_flags(command: ArgumentParser) -> Callable[..., Any]:
     add(
         "--anisotropy",
         choices=["reml", "cascade"],
-        help="estimate a direction of least change (space only)",
+        help="estimate a direction of least change (cascade: in space only)",
     )
     add("--lambda-s", type=_positive, metavar="X", help="fix the smoothing in space")
     add("--lambda-t", type=_positive, metavar="X", help="fix the smoothing in time")

@@ -13,9 +13,10 @@ from stpde import InputError, plot
 from stpde.arrays import Floats
 from stpde.basis.splines import CubicSplines
 from stpde.cli.arguments import parser
+from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
-from stpde.cli.defaults import estimator, meshed
 from stpde.cli.main import remarks
+from stpde.cli.meshing import meshed
 from stpde.cli.outputs import write_fit
 from stpde.cli.predict import requested_times
 from stpde.io.folders import require_own
@@ -42,38 +43,50 @@ def run(options: Namespace) -> None:
     with remarks() as said:
         data, mesh = meshed(read_dataset(options), options)
         times = _map_times(options, data)
-        model = estimator(data, mesh, options)
-        prediction = _fit(model, data, options)
+        fit = partial(_fit, data=data, options=options)
+        choice = fit_best(candidates(data, mesh, options), fit, data, options)
+        model = choice.model
         model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
     figures, drawings = describe(model), _drawings(model, times, options.profile)
+    figures["choice"] = {"model": choice.name, "reason": choice.reason, "errors": choice.errors}
+    prediction = _fitted_values(model, data, options)
     summary = as_text(figures | {"dropped": data.dropped})
     write_fit(options.out, model, data, prediction, figures, summary, said, drawings)
 
 
-def _fit(model: PDERegression, data: Dataset, options: Namespace) -> Floats:
-    """Fit in the plane, and give the fitted values. The model learns the user's layout."""
-    layout = data.layout
-    axes = list(layout.axes)
-    if layout.projection.centre is not None:
-        axes[:2] = ["east_km", "north_km"]  # so that a table in degrees is never taken for them
-    table = pd.DataFrame(data.X, columns=axes + layout.effects)
+def _fit(model: PDERegression, data: Dataset, options: Namespace) -> None:
+    """Fit in the plane. The model learns the user's layout."""
+    table = _table(data)
     if data.regions is None and data.ends is None:
-        fitted = model.fit(table, data.y, data.weights, offset=data.offset).predict(
-            table, offset=data.offset
-        )
+        model.fit(table, data.y, data.weights, offset=data.offset)
     else:
-        places = data.X[:, :2] if data.regions is None else data.regions
-        rest: dict[str, Any] = {
-            "times": data.times if data.has_time else None,
-            "covariates": table.iloc[:, len(axes) :],
-            "offset": data.offset,
-            "total": options.total,
-        }
-        model.fit_areal(places, data.y, data.weights if options.weight else None, **rest)
+        weights = data.weights if options.weight else None
+        model.fit_areal(y=data.y, sample_weight=weights, **_areal_rows(data, options))
         model.feature_names_in_ = np.array(table.columns, dtype=object)
-        fitted = model.predict_areal(places, **rest)
-    model.layout_ = layout
-    return fitted
+    model.layout_ = data.layout
+
+
+def _fitted_values(model: PDERegression, data: Dataset, options: Namespace) -> Floats:
+    if data.regions is None and data.ends is None:
+        return model.predict(_table(data), offset=data.offset)
+    return model.predict_areal(**_areal_rows(data, options))
+
+
+def _table(data: Dataset) -> pd.DataFrame:
+    axes = list(data.layout.axes)
+    if data.layout.projection.centre is not None:
+        axes[:2] = ["east_km", "north_km"]  # so that a table in degrees is never taken for them
+    return pd.DataFrame(data.X, columns=axes + data.layout.effects)
+
+
+def _areal_rows(data: Dataset, options: Namespace) -> dict[str, Any]:
+    return {
+        "regions": data.X[:, :2] if data.regions is None else data.regions,
+        "times": data.times if data.has_time else None,
+        "covariates": _table(data).iloc[:, len(data.layout.axes) :],
+        "offset": data.offset,
+        "total": options.total,
+    }
 
 
 def _refuse_stray_flags(options: Namespace) -> None:

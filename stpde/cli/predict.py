@@ -12,8 +12,8 @@ import pandas as pd
 from stpde import load
 from stpde.arrays import Floats, Mask
 from stpde.cli.dataset import read_ends, require_columns
-from stpde.cli.defaults import snap_near
 from stpde.cli.main import remark_lines, remarks
+from stpde.cli.meshing import snap_near
 from stpde.cli.regions import in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
 from stpde.io.covariates import indicators

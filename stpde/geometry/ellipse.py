@@ -42,6 +42,12 @@ def unit_matrix_slopes(shape: Floats) -> Floats:
     return np.array([expm_frechet(exponent, change, compute_expm=False) for change in GENERATORS])
 
 
+def starting_shapes() -> Floats:
+    """For a search to try first: the circle, and an axis ratio of 6 at every 18°."""
+    shapes = np.r_[0, np.log(6) * np.exp(2j * np.pi * np.arange(10) / 10)]
+    return np.column_stack([shapes.real, shapes.imag])
+
+
 def angle_between(first: Floats, second: Floats) -> Floats:
     """The angle between two axes, from 0 to π/2."""
     return np.abs((first - second + np.pi / 2) % np.pi - np.pi / 2)

@@ -13,7 +13,13 @@ from stpde.arrays import Floats, Indices, Mask, distinct_sites
 from stpde.errors import InputError, name_rows
 from stpde.geometry.coastline import Coastline, nearest_on, segments
 from stpde.geometry.location import OUTSIDE, Locator
-from stpde.geometry.meshing import triangle_areas, triangulate_around, triangulate_domain
+from stpde.geometry.meshing import (
+    MAX_TRIANGLES,
+    subdivide,
+    triangle_areas,
+    triangulate_around,
+    triangulate_domain,
+)
 from stpde.geometry.polygons import Domain, valid_domain
 
 # A point is inside if it misses the mesh by less than this share of the mesh's diameter.
@@ -179,6 +185,16 @@ class Mesh:
         return Mesh(
             self.nodes[kept], triangles, coastline=coastline, has_boundary=self.has_boundary
         )
+
+    def subdivided(self, parts: int) -> "Mesh":
+        """The same region, with each edge cut in so many parts, and so each triangle in parts²."""
+        most = int(np.sqrt(MAX_TRIANGLES / len(self.triangles)))
+        if not isinstance(parts, int | np.integer) or not 1 <= parts <= max(most, 1):
+            raise InputError(f"This mesh's edges can be cut in 1 to {most} parts, not {parts!r}.")
+        if parts == 1:
+            return self
+        nodes, triangles = subdivide(self.nodes, self.triangles, parts)
+        return Mesh(nodes, triangles, coastline=self.coastline, has_boundary=self.has_boundary)
 
     def __eq__(self, other: object) -> bool:
         return (

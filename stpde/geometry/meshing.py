@@ -74,6 +74,23 @@ def triangulate_around(
     return nodes * width + centre, triangles
 
 
+def subdivide(nodes: Floats, triangles: Indices, parts: int) -> tuple[Floats, Indices]:
+    """Each triangle as parts² similar ones."""
+    i, j = np.nonzero(np.add.outer(range(parts + 1), range(parts + 1)) <= parts)
+    number = np.zeros((parts + 2, parts + 2), dtype=np.intp)
+    number[i, j] = np.arange(len(i))
+    upright = np.column_stack([number[i, j], number[i + 1, j], number[i, j + 1]])
+    inverted = np.column_stack([number[i + 1, j], number[i + 1, j + 1], number[i, j + 1]])
+    pattern = np.vstack([upright[i + j < parts], inverted[i + j < parts - 1]])
+    # A new node is named by its corners and their weights, so neighbours share those on an edge.
+    weights = np.column_stack([parts - i - j, i, j])
+    names = np.sort((triangles[:, None] * (parts + 1) + weights) * (weights > 0), axis=2)
+    names, node = np.unique(names.reshape(-1, 3), axis=0, return_inverse=True)
+    corners, shares = np.divmod(names, parts + 1)
+    places = np.einsum("nc,ncd->nd", shares / parts, nodes[corners])
+    return places, node.reshape(len(triangles), -1)[:, pattern].reshape(-1, 3)
+
+
 def _cluster_nodes(sites: Floats) -> list[Floats]:
     """Nodes that resolve clusters: the centre of each cell of a quadtree with too many sites.
 

@@ -1,7 +1,8 @@
 """The estimators."""
 
+from stpde.models.matern import MaternPDE
 from stpde.models.parabolic import Parabolic
 from stpde.models.space import SRPDE
 from stpde.models.spacetime import STPDE
 
-__all__ = ["SRPDE", "STPDE", "Parabolic"]
+__all__ = ["SRPDE", "STPDE", "MaternPDE", "Parabolic"]

@@ -1,6 +1,7 @@
 """What the estimators share: fitting and saving, in scikit-learn's manner."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Indices
 from stpde.basis.operator import Operator
 from stpde.basis.support import Support
 from stpde.basis.tensor import FieldBasis
@@ -16,6 +17,7 @@ from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
 from stpde.models import areal, inputs
+from stpde.models.anisotropy import estimate_diffusion
 from stpde.models.doubts import warn_if_doubtful
 from stpde.models.estimate import Estimate
 from stpde.models.families import FAMILIES
@@ -38,6 +40,7 @@ class PDERegression(Predictions):
     criterion: str
     operator: Operator | None
     family: str
+    anisotropy: str | None = None
 
     def fit(
         self,
@@ -118,9 +121,9 @@ class PDERegression(Predictions):
         basis = without_empty_pieces(basis, data.support)
         require_solvable(basis)
         data = areal.as_means(data, basis.mesh, family, total)
-        smoother = Smoother(basis, data, family, self.criterion)
+        smoother = Smoother(basis, data, family, self._criterion)
         require_identifiable(basis, smoother.sampling, data, family)
-        estimate, ends = Estimate.fit(self._adapted(smoother, lambdas), lambdas)
+        estimate, ends = self._estimate(smoother, lambdas)
         sampling, posterior = (
             np.sqrt(estimate.covariance.of_beta(kind).diagonal())
             for kind in ["sampling", "posterior"]
@@ -134,9 +137,16 @@ class PDERegression(Predictions):
     def _basis(self, mesh: Mesh, support: Support) -> FieldBasis:
         """The basis and penalty for rows of this support."""
 
-    def _adapted(self, smoother: Smoother, lambdas: Floats) -> Smoother:
-        """The smoother with anything but λ that its penalty learns from the data."""
-        return smoother
+    def _estimate(self, smoother: Smoother, lambdas: Floats) -> tuple[Estimate, Indices]:
+        """As `Estimate.fit`, but learning from the data any other parameters of the penalty."""
+        if self.anisotropy:
+            diffusion = estimate_diffusion(smoother, self.anisotropy, lambdas)
+            smoother = smoother.with_basis(replace(smoother.basis, operator=Operator(diffusion)))
+        return Estimate.fit(smoother, lambdas)
+
+    @property
+    def _criterion(self) -> str:
+        return self.criterion
 
     def _lambdas(self, basis: FieldBasis, data: inputs.Observations) -> Floats:
         """The smoothing parameters, with NaN for those to be chosen."""
@@ -160,7 +170,12 @@ class PDERegression(Predictions):
                 f"operator must be an Operator or None, not {type(self.operator).__name__}. "
                 "Write Operator(diffusion=K)."
             )
-        return (self.operator or Operator()).on(mesh)
+        operator = (self.operator or Operator()).on(mesh)
+        if self.anisotropy and operator.terms:
+            raise InputError(
+                "Give a known operator, or estimate its diffusion by anisotropy: not both."
+            )
+        return operator
 
     def _layout(self, names: list[str] | None, y: Any, data: inputs.Observations) -> Layout:
         count = data.covariates.shape[1]

@@ -9,6 +9,7 @@ from stpde.basis.tensor import FieldBasis
 from stpde.errors import SmoothingWarning
 from stpde.models.estimate import Estimate
 
+FOR_GCV = " or try criterion='reml'"
 UNSMOOTHED = {
     "lambda_s": "the fit is not smoothed in space. The data may have little noise, or repeat each "
     "other, or vary on a finer scale than the mesh",
@@ -20,6 +21,10 @@ UNSMOOTHED = {
 
 def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
     data = estimate.data
+    if "lambda_st" in ends:
+        # Either penalty in time may vanish, and leave the smoothing to the other.
+        in_time = ends["lambda_t"] if ends["lambda_t"] > 0 or ends["lambda_st"] < 0 else 0
+        ends = {"lambda_s": ends["lambda_s"], "lambda_t": in_time}
     messages = [
         f"The best {name} lies at the end of the search: "
         f"{UNSMOOTHED[name] if end < 0 else _smoothest(estimate.basis, name)}."
@@ -35,8 +40,8 @@ def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
     if not messages and estimate.edf > 0.95 * n_distinct and np.ptp(data.y) > 0:
         messages.append(
             f"The fit all but interpolates: {estimate.edf:.1f} degrees of freedom for "
-            f"{n_distinct} distinct rows. If the data are noisy, remove any copied rows or try "
-            "criterion='reml', and do not trust these standard errors."
+            f"{n_distinct} distinct rows. If the data are noisy, remove any copied rows"
+            f"{FOR_GCV * (estimate.criterion == 'gcv')}, and do not trust these standard errors."
         )
     if (
         not estimate.family.has_dispersion

@@ -1,19 +1,19 @@
 """A fitted field with its covariates: all that a saved model holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from stpde.arrays import Floats, Indices, chunks
+from stpde.arrays import Floats, Indices, Mask, chunks
 from stpde.basis.support import Sampling
 from stpde.basis.tensor import FieldBasis, Places
 from stpde.errors import InputError
 from stpde.models.covariance import Covariance
 from stpde.models.families import Family, Gaussian
 from stpde.models.inputs import Observations
-from stpde.models.smoother import Smoother
+from stpde.models.smoother import ROUGH, Smoother
 from stpde.progress import progress
 from stpde.solvers.routes import solve
 from stpde.solvers.solution import Solution
@@ -44,20 +44,23 @@ class Estimate:
     @classmethod
     def fit(cls, smoother: Smoother, lambdas: Floats) -> tuple[Self, Indices]:
         """The estimate, and the `Solution.ends` of the search for its λ."""
-        basis, data = smoother.basis, smoother.data
         solution, ends = smoother.fit(lambdas)
+        return cls.of(smoother, solution), ends
+
+    @classmethod
+    def of(cls, smoother: Smoother, solution: Solution) -> Self:
+        basis, data = smoother.basis, smoother.data
         with blas_threads(solution.large_products):
             edf = solution.edf
         if edf >= len(data.y):
             raise InputError("The fit interpolates the data. Give larger smoothing parameters.")
-        beta, field = np.split(solution.coefficients, [len(smoother.centre)])
         estimate = cls(
             basis, data, smoother.family, smoother.criterion, solution.lambdas,
-            smoother.level, smoother.centre, beta, basis.baseline + solution.nodal(field),
+            smoother.level, smoother.centre, *smoother.effects(solution),
             solution.rss, smoother.deviance(solution), edf,
         )  # fmt: skip
         estimate.solution = solution
-        return estimate, ends
+        return estimate
 
     @property
     def residual_df(self) -> float:
@@ -93,6 +96,15 @@ class Estimate:
     def over(self, sampling: Sampling, covariates: Floats) -> Floats:
         """η for rows of any support, without an offset."""
         return self.level + (covariates - self.centre) @ self.beta + sampling.of(self.nodal)
+
+    def deviances_without(self, held: Mask) -> Floats:
+        """The weighted deviance of each of these rows, from a fit to the rest at the same λ."""
+        smoother = Smoother(self.basis, self.data.take(~held), self.family, self.criterion)
+        smoother.eta = self.fitted()[~held]
+        beta, nodal = smoother.effects(smoother.settle(self.lambdas, ROUGH))
+        refit = replace(self, level=smoother.level, centre=smoother.centre, beta=beta, nodal=nodal)
+        eta = refit.fitted()[held]
+        return self.data.weights[held] * self.family.deviance(self.data.y[held], eta).clip(min=0)
 
     def scores(self, path: Floats) -> Floats:
         """The criterion at each row of λ, up to a constant."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Mask
 from stpde.basis.splines import TOLERANCE
 from stpde.basis.support import Support
 from stpde.errors import InputError, counted, name_rows
@@ -33,10 +33,11 @@ class Observations(NamedTuple):
     def with_weight(self) -> "Observations":
         """The rows that count: one of weight zero is as good as absent."""
         kept = self.weights > 0
-        if kept.all():
-            return self
-        columns = {name: getattr(self, name)[kept] for name in ROW_ARRAYS}
-        return self._replace(support=self.support.take(kept), **columns)
+        return self if kept.all() else self.take(kept)
+
+    def take(self, rows: Mask) -> "Observations":
+        columns = {name: getattr(self, name)[rows] for name in ROW_ARRAYS}
+        return self._replace(support=self.support.take(rows), **columns)
 
 
 def read_observations(

@@ -42,6 +42,9 @@ class Smoother:
         self._is_linear = isinstance(family, Gaussian)
         self._last: Solution | None = None
 
+    def with_basis(self, basis: FieldBasis) -> "Smoother":
+        return Smoother(basis, self.data, self.family, self.criterion)
+
     def fit(self, lambdas: Floats) -> tuple[Solution, Indices]:
         """The solution, and the `Solution.ends` of the search for each λ that is NaN."""
         free = np.isnan(lambdas)
@@ -102,6 +105,11 @@ class Smoother:
             "mesh or a period may hold only zeros or only ones, or part them perfectly. Leave it "
             "out, or give larger smoothing parameters."
         )
+
+    def effects(self, solution: Solution) -> tuple[Floats, Floats]:
+        """β, and the field's table of nodes by functions of time."""
+        beta, field = np.split(solution.coefficients, [len(self.centre)])
+        return beta, self.basis.baseline + solution.nodal(field)
 
     @property
     def has_own_gcv(self) -> bool:

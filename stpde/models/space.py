@@ -1,15 +1,11 @@
 """SR-PDE: a field in space."""
 
-from stpde.arrays import Floats
 from stpde.basis.operator import Operator
 from stpde.basis.support import Support
 from stpde.basis.tensor import FieldBasis
-from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.models import inputs
-from stpde.models.anisotropy import estimate_diffusion
 from stpde.models.base import PDERegression
-from stpde.models.smoother import Smoother
 
 
 class SRPDE(PDERegression):
@@ -66,16 +62,4 @@ class SRPDE(PDERegression):
 
     def _basis(self, mesh: Mesh, support: Support) -> FieldBasis:
         inputs.require_choice(self.anisotropy, "anisotropy", (None, "cascade", "reml"))
-        operator = self._operator(mesh)
-        if self.anisotropy and operator.terms:
-            raise InputError(
-                "Give a known operator, or estimate its diffusion by anisotropy: not both."
-            )
-        return FieldBasis(mesh, operator)
-
-    def _adapted(self, smoother: Smoother, lambdas: Floats) -> Smoother:
-        if self.anisotropy is None:
-            return smoother
-        diffusion = estimate_diffusion(smoother, self.anisotropy, lambdas[0])
-        basis = FieldBasis(smoother.basis.mesh, Operator(diffusion))
-        return Smoother(basis, smoother.data, smoother.family, smoother.criterion)
+        return FieldBasis(mesh, self._operator(mesh))

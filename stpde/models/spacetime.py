@@ -38,6 +38,10 @@ class STPDE(PDERegression):
         sums it over the basis functions: the article's variant, and fdaPDE's default.
     time_quadrature : Gauss points per knot interval. Four are exact; fdaPDE uses three.
     time_basis : `Splines(derivative)` penalises another derivative; `Fourier(period)` repeats.
+    interaction : add λ_ST ∫∫(Δ ∂²f/∂t²)², so that fine patterns in space may change more slowly
+        than broad ones. REML then chooses every λ, whatever `criterion` is.
+    lambda_st : λ_ST, or None to choose it.
+    anisotropy : "reml" estimates a constant K, for ∇·K∇ in place of Δ.
     family : "gaussian"; or "poisson", "binomial" or "gamma", whose deviance replaces the squares.
         The field and β are then on the scale of the link: log, logit and log.
 
@@ -46,12 +50,14 @@ class STPDE(PDERegression):
     beta_, beta_se_ : the covariates' effects and their sampling standard errors.
     beta_posterior_se_ : their posterior standard errors, which allow for the bias of smoothing.
     edf_, sigma2_, gcv_ : tr S, RSS / (n − edf) and n RSS / (n − edf)².
-    lambda_s_, lambda_t_, mesh_, knots_, diffusion_ : what the fit used.
+    lambda_s_, lambda_t_, mesh_, knots_, diffusion_ : what the fit used; and `lambda_st_`.
+    angle_, axis_ratio_ : of K, as in `SRPDE`.
     """
 
     _axes = ("x", "y", "t")
     lambda_s_: float
     lambda_t_: float
+    lambda_st_: float
 
     def __init__(
         self,
@@ -65,6 +71,9 @@ class STPDE(PDERegression):
         penalty: str = "mass",
         time_quadrature: int = 4,
         time_basis: Splines | Fourier | None = None,
+        interaction: bool = False,
+        lambda_st: float | None = None,
+        anisotropy: str | None = None,
         family: str = "gaussian",
     ) -> None:
         self.mesh = mesh
@@ -76,21 +85,34 @@ class STPDE(PDERegression):
         self.penalty = penalty
         self.time_quadrature = time_quadrature
         self.time_basis = time_basis
+        self.interaction = interaction
+        self.lambda_st = lambda_st
+        self.anisotropy = anisotropy
         self.family = family
 
     @property
     def lambda_names(self) -> tuple[str, ...]:
-        return ("lambda_s", "lambda_t")
+        return ("lambda_s", "lambda_t", "lambda_st")[: 3 if self.interaction else 2]
+
+    @property
+    def _criterion(self) -> str:
+        return "reml" if self.interaction else self.criterion
 
     def _lambdas(self, basis: FieldBasis, data: inputs.Observations) -> Floats:
         lambdas, n_free = super()._lambdas(basis, data), basis.unpenalised_in_time.shape[1]
-        if self.lambda_t is None and count_times(basis, data.points[:, 2]) <= n_free:
-            lambdas[1] = np.inf  # two times say nothing of curvature, so the field is linear
+        if count_times(basis, data.points[:, 2]) <= n_free:
+            # Two times say nothing of curvature, so the field is linear.
+            lambdas[1:][np.isnan(lambdas[1:])] = np.inf
         return lambdas
 
     def _basis(self, mesh: Mesh, support: Support) -> FieldBasis:
         time_basis = self._time_basis(support)
         inputs.require_choice(self.penalty, "penalty", ("mass", "identity"))
+        inputs.require_choice(self.anisotropy, "anisotropy", (None, "reml"))
+        if not isinstance(self.interaction, bool | np.bool_):
+            raise InputError(f"interaction must be True or False, not {self.interaction!r}.")
+        if self.lambda_st is not None and not self.interaction:
+            raise InputError("lambda_st needs interaction=True.")
         points = self.time_quadrature
         fewest = 4 if len(time_basis) == 4 else 3  # or K0 would be singular
         if not isinstance(points, int | np.integer) or not fewest <= points <= 20:

@@ -9,6 +9,7 @@ import shapely
 
 from stpde.basis.boundary import Dirichlet
 from stpde.basis.fourier import Fourier
+from stpde.basis.matern import MaternBasis
 from stpde.basis.operator import SHAPES, Operator
 from stpde.basis.parabolic import ParabolicBasis
 from stpde.basis.splines import BSplines, CubicSplines, Splines, Steps
@@ -23,12 +24,13 @@ from stpde.models.estimate import Estimate
 from stpde.models.families import FAMILIES
 from stpde.models.inputs import ROW_ARRAYS, Observations
 from stpde.models.layout import Layout
+from stpde.models.matern import MaternPDE
 from stpde.models.parabolic import Parabolic
 from stpde.models.space import SRPDE
 from stpde.models.spacetime import STPDE
 
 FORMAT, VERSION = "stpde-model", 1
-CLASSES = {"SRPDE": SRPDE, "STPDE": STPDE, "Parabolic": Parabolic}
+CLASSES = {"SRPDE": SRPDE, "STPDE": STPDE, "Parabolic": Parabolic, "MaternPDE": MaternPDE}
 FITTED_ARRAYS = ("lambdas", "centre", "beta", "nodal")
 FITTED_SCALARS = ("criterion", "level", "rss", "deviance", "edf")
 LISTS = ("knots", "times", "initial")
@@ -82,7 +84,8 @@ def _restore(document: dict[str, Any], arrays: Arrays) -> PDERegression:
 def _settings(model: PDERegression) -> dict[str, Any]:
     """The constructor's arguments, with functions replaced by their values on the mesh."""
     settings, mesh = model.get_params(deep=False), model.mesh or model.mesh_
-    settings["operator"] = model.operator and model.operator.on(mesh)
+    if model.operator:
+        settings["operator"] = model.operator.on(mesh)
     if isinstance(model, Parabolic):
         settings["initial"] = model.initial_on(mesh)
     return settings
@@ -97,6 +100,8 @@ def _basis_parts(basis: FieldBasis) -> dict[str, Any]:
 
 def _basis(parts: dict[str, Any]) -> FieldBasis:
     knots = parts.pop("knots")
+    if "kappa" in parts:
+        return MaternBasis(**parts)
     if "initial" in parts:
         parts["time_basis"] = Steps(knots)
         return ParabolicBasis(**parts)
@@ -170,7 +175,7 @@ def _unpack(packed: dict[str, Any], folder: str, arrays: Arrays) -> dict[str, An
             coastline=None if wkb is None else shapely.from_wkb(wkb.tobytes()),
             **packed["mesh"],
         )
-    if packed["operator"] is not None:
+    if packed.get("operator") is not None:
         terms = {name: arrays.get(f"{folder}/{name}") for name in SHAPES} | packed["operator"]
         if (nodes := arrays.get(f"{folder}/dirichlet_nodes")) is not None:
             terms["dirichlet"] = Dirichlet(arrays[f"{folder}/dirichlet_values"], nodes)

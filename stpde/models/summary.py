@@ -6,11 +6,14 @@ import numpy as np
 from scipy.special import stdtr
 
 from stpde.basis.fourier import Fourier
+from stpde.basis.matern import MaternBasis
 from stpde.basis.splines import distinct_times
 from stpde.models.families import Gaussian
 
 if TYPE_CHECKING:
     from stpde.models.base import PDERegression
+
+TITLES = {"SRPDE": "SR-PDE", "STPDE": "ST-PDE", "MaternPDE": "Matern PDE"}
 
 
 def describe(model: "PDERegression") -> dict[str, Any]:
@@ -45,6 +48,8 @@ def describe(model: "PDERegression") -> dict[str, Any]:
         "axis_ratio": model.axis_ratio_,
         "beta": _effects(model),
     }
+    if isinstance(basis := estimate.basis, MaternBasis):
+        figures |= {"order": basis.order, "range": basis.range, "leak": basis.leak}
     if time_basis := estimate.basis.time_basis:
         period = layout.clock.labels(np.quantile(data.support.times, [0, 1]))
         figures |= {"times": len(distinct_times(data.points[:, 2])), "period": period}
@@ -56,10 +61,23 @@ def describe(model: "PDERegression") -> dict[str, Any]:
 
 
 def as_text(figures: dict[str, Any]) -> str:
-    name = {"SRPDE": "SR-PDE", "STPDE": "ST-PDE"}.get(figures["model"], figures["model"])
+    name = TITLES.get(figures["model"], figures["model"])
     title = f"{name} of {figures['value']} over {', '.join(figures['axes'])}"
     lines = [f"{label:<11}{text}" for label, text in _lines(figures).items()]
-    return "\n".join([title, "", *lines, *_effects_table(figures["beta"])])
+    return "\n".join([title, "", *lines, *_effects_table(figures["beta"]), *_choice(figures)])
+
+
+def _choice(figures: dict[str, Any]) -> list[str]:
+    """Which model the command took, and why."""
+    if "choice" not in figures:
+        return []
+    choice, is_gaussian = figures["choice"], figures["family"] == "gaussian"
+    lines = ["", f"Took --model {choice['model']}: {choice['reason']}."]
+    if errors := choice["errors"]:
+        lines.append(f"{'RMSE' if is_gaussian else 'Root mean deviance'} at held-out sites:")
+        width = max(map(len, errors))
+        lines += [f"  {name:<{width}}  {error:.4g}" for name, error in errors.items()]
+    return lines
 
 
 def _lines(figures: dict[str, Any]) -> dict[str, str]:
@@ -82,9 +100,11 @@ def _lines(figures: dict[str, Any]) -> dict[str, str]:
     lines["Smoothing"] = ", ".join(
         f"{name} = {figures[name]:.4g} "
         f"({figures['criterion'].upper() if name in figures['chosen'] else 'given'})"
-        for name in ["lambda_s", "lambda_t", "lambda_initial"]
+        for name in ["lambda_s", "lambda_t", "lambda_st", "lambda_initial"]
         if name in figures
     )
+    if "order" in figures:
+        lines["Matern"] = "order {order}, range {range:.4g}, leak at the edge {leak:.2f} (REML)"
     if figures["axis_ratio"] > 1:
         lines["Anisotropy"] = (
             "{axis_ratio:.2f} to 1, at {angle_degrees:.0f} degrees from the x axis"

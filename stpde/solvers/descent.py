@@ -72,12 +72,22 @@ class Descent(Generic[Point]):
                     self.x, best, self._hessian = trial, point.score, None
         return self.x is not start
 
-    def minimise(self, objective: Objective[Point], tolerance: float) -> Point:
-        """Take quasi-Newton steps until about `tolerance` or less is left to gain."""
+    def minimise(
+        self,
+        objective: Objective[Point],
+        tolerance: float,
+        hessian_at: Callable[[Point], Floats] | None = None,
+    ) -> Point:
+        """Take quasi-Newton steps until about `tolerance` or less is left to gain.
+
+        `hessian_at` gives an approximate Hessian to start from, in place of differences.
+        """
         point = objective(self.x)
         if point is None:
             raise np.linalg.LinAlgError("The system is singular to working precision.")
-        if self._hessian is None:
+        if self._hessian is None and hessian_at:
+            self._hessian = hessian_at(point) + LEAST_CURVATURE * np.eye(len(self.x))
+        elif self._hessian is None:
             self._hessian = self._difference_hessian(objective, point)
         for _ in range(200):
             step = self._newton_step(self._hessian, point.gradient)

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from stpde.arrays import Floats
-from stpde.basis.elements import mass_matrix, piece_indicators, stiffness_matrix
+from stpde.basis.elements import mass_matrix, piece_indicators, stiffness_parts
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
 from stpde.solvers.descent import Score
@@ -26,8 +26,7 @@ class DiffusionProblem:
         self, mesh: Mesh, psi: sparse.csr_array, covariates: Floats, y: Floats, weights: Floats
     ) -> None:
         self.mass = mass_matrix(mesh)
-        entries = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1.0]]])
-        self._parts = [stiffness_matrix(mesh, entry) for entry in entries]
+        self._parts = stiffness_parts(mesh)
         self.constants = piece_indicators(mesh)
         self.unpinned = np.delete(np.arange(len(mesh.nodes)), self.constants.argmax(axis=0))
         unpenalised = np.hstack([psi @ self.constants, covariates - covariates.mean(axis=0)])

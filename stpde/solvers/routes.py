@@ -3,9 +3,11 @@
 import numpy as np
 
 from stpde.arrays import Floats
+from stpde.basis.matern import MaternBasis
 from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError
 from stpde.solvers.dense.solution import DenseSolution
+from stpde.solvers.matern.solution import MaternSolution
 from stpde.solvers.solution import Problem, Solution
 from stpde.solvers.sparse.solution import SparseSolution
 from stpde.solvers.threads import blas_threads
@@ -46,6 +48,8 @@ def solve(problem: Problem, lambdas: Floats, like: Solution | None = None) -> So
     basis = problem.basis
     chosen = route(len(problem.y), *basis.shape) if basis.separable else SparseSolution
     _require_room(problem, chosen)
+    if isinstance(basis, MaternBasis):
+        chosen = MaternSolution
     try:
         with blas_threads(chosen.large_products):
             return chosen(problem, lambdas, like)

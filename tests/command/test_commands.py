@@ -16,7 +16,7 @@ from pyproj import Transformer
 
 from simulations.folds import assign_folds, within_reach
 from stpde import STPDE, Mesh, load
-from stpde.cli import fit, outputs
+from stpde.cli import candidates, fit, outputs
 from stpde.cli.main import main
 
 DATA = "data.csv --x x --y y --value z --boundary lake.wkt --nodes 40"
@@ -37,6 +37,7 @@ def fitted(survey, lake, tmp_path_factory):
     survey.assign(note="=1+1").to_csv(folder / "data.csv", index=False)
     (folder / "lake.wkt").write_text(lake.wkt)
     flags = f"{QUICK} --time date --covariate depth --covariate bed --crs EPSG:32632"
+    flags += " --model stpde"
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         assert main(flags.split()) == 0
@@ -66,6 +67,29 @@ def test_fit_is_the_librarys(fitted, survey, lake):
     assert (table.note == "'=1+1").all()
     figures = {file.stem for file in fitted.glob("*.png")}
     assert figures == {"map", "se", "curves", "residuals", "profile", "mesh"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "rivals"),
+    [
+        ("", ["matern_pde", "srpde --anisotropy reml", "srpde"]),
+        ("--time date", ["stpde_interaction", "stpde"]),
+    ],
+)
+def test_fit_chooses_a_model_and_says_how_to_ask_for_it(stpde, files, flags, rivals):
+    said = stpde(f"{QUICK} --covariate depth {flags}").out
+    choice = json.loads(Path("out/summary.json").read_text())["choice"]
+    assert list(choice["errors"]) == rivals
+    assert f"Took --model {choice['model']}: {choice['reason']}." in said
+    chosen = pd.read_csv("out/fitted.csv").fitted
+    assert stpde(f"{QUICK} --covariate depth {flags} --model {choice['model']}").status == 0
+    assert_allclose(pd.read_csv("out/fitted.csv").fitted, chosen)
+    assert json.loads(Path("out/summary.json").read_text())["choice"]["errors"] == {}
+
+
+def test_large_data_take_the_quickest_model(stpde, files, monkeypatch):
+    monkeypatch.setattr(candidates, "MOST_ROWS_CHOSEN", 100)
+    assert "Took --model srpde: the quickest; over 100 rows" in stpde(QUICK).out
 
 
 def test_predict_keeps_every_row_in_place(stpde, fitted, survey):
@@ -178,6 +202,10 @@ def test_a_constant_response_gives_its_constant_and_every_figure(stpde, survey):
         (f"{QUICK} --nodes 99999999", "limit of 250,000"),
         (f"{QUICK} --time date --knots 5000", "limit of 1,000"),
         (f"{QUICK} --knots 5", "need a --time"),
+        (f"{QUICK} --model stpde", "Without --time, --model is srpde or matern_pde"),
+        (f"{QUICK} --model matern_pde --lambda-s 1", "--lambda-s does not apply"),
+        (f"{QUICK} --model matern_pde --family gamma", "--family gamma does not apply"),
+        (f"{QUICK} --time date --anisotropy cascade", "in space alone"),
         (f"{QUICK} --time date --at 2031-01-01", "2020-03-10 to 2020-03-22"),
         ("predict MODEL", "Give either"),
         ("predict MODEL --grid 100", "needs --out"),

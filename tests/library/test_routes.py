@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from dense import Dense
+from dense import Dense, assert_is_the_oracle
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -40,21 +40,6 @@ def gappy(n_sites=40, n_times=25, n_covariates=0):
     points = at_times(uniform_sites(ELL, n_sites, rng), np.linspace(0, 6, n_times))
     clouded = (points[:, 0] > 1) & (np.abs(points[:, 2] - 3) < 1)
     return observe(points[~clouded & (rng.random(len(points)) < 0.9)], rng, n_covariates)
-
-
-def assert_is_the_oracle(model, oracle, X):
-    rows = np.hstack([X[:, oracle.n_axes :], oracle.basis(X)])
-    mean, se = model.predict(X, return_std=True)
-    assert_allclose(mean, rows @ np.r_[oracle.beta, oracle.c], atol=1e-6)
-    assert_allclose(se**2, np.einsum("pi,pi->p", rows @ oracle.covariance("posterior"), rows), 1e-6)
-    assert_allclose([model.edf_, model.gcv_], [oracle.edf, oracle.gcv], 1e-6)
-    count, few = len(oracle.beta), X[:4, : oracle.n_axes]
-    for kind, errors in [("sampling", model.beta_se_), ("posterior", model.beta_posterior_se_)]:
-        covariance = oracle.covariance(kind)
-        assert_allclose(errors**2, covariance.diagonal()[:count], 1e-6)
-        of_field = oracle.basis(few) @ covariance[count:, count:] @ oracle.basis(few).T
-        assert_allclose(model.field_covariance(few, kind=kind), of_field, atol=1e-7)
-        assert_allclose(model.field_se(few, kind) ** 2, of_field.diagonal(), 1e-6)
 
 
 @pytest.mark.parametrize("n_rows", [40, 600])

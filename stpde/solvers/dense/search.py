@@ -44,7 +44,7 @@ def penalised_fit(
 
     A λ that is NaN is chosen by `criterion`. One that is infinite is the top of its range.
     """
-    ranges = _search_range(design, terms)
+    ranges = search_range(design, terms)
     given = np.full(len(terms), np.nan) if lambdas is None else lambdas
     given = np.where(np.isinf(given), np.exp(ranges[1]), given)
     free = np.isnan(given)
@@ -108,7 +108,7 @@ def _ends(fit: Fit, terms: Floats, place: Floats) -> Indices:
     return side * ((edf_slopes < 0.05) | (np.minimum(place, 1 - place) < 0.01))
 
 
-def _search_range(design: Design, terms: Floats) -> Floats:
+def search_range(design: Design, terms: Floats) -> Floats:
     """For each log λ, from where the fit interpolates to where it has nothing left to flatten."""
     resolvable = max(len(design.space), design.time.shape[1])
     ends = []

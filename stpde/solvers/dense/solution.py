@@ -8,7 +8,7 @@ import numpy as np
 from stpde.arrays import Floats, chunks
 from stpde.basis.elements import over_pairs
 from stpde.basis.support import Sampling, Support
-from stpde.basis.tensor import Places
+from stpde.basis.tensor import FieldBasis, Places
 from stpde.progress import progress
 from stpde.solvers.dense.criteria import Fit
 from stpde.solvers.dense.design import Design
@@ -22,10 +22,8 @@ class DenseSolution(Solution):
 
     def __init__(self, problem: Problem, lambdas: Floats, like: Solution | None = None) -> None:
         self._basis, self._criterion = problem.basis, problem.criterion
-        design = self._design = _design(problem)
-        in_space = design.per_column(self._basis.space.roughness, 1)
-        in_time = design.per_column(1, self._basis.time.roughness)
-        self._terms = np.array([in_space, in_time])[: len(lambdas)]
+        design = self._design = modal_design(problem)
+        self._terms = penalty_terms(design, self._basis, len(lambdas))
         self._y = np.sqrt(problem.weights) * problem.y
         fit, self.ends = penalised_fit(design, self._terms, self._y, self._criterion, lambdas)
         self.lambdas, self.coefficients, self._factor = fit.lambdas, fit.coefficients, fit.factor
@@ -84,7 +82,14 @@ class DenseSolution(Solution):
         return np.linalg.solve(np.linalg.cholesky(of_beta), cross.T)
 
 
-def _design(problem: Problem) -> Design:
+def penalty_terms(design: Design, basis: FieldBasis, count: int) -> Floats:
+    """Each column's roughness in space, in time and in both, for so many λ."""
+    space, time = basis.space.roughness, basis.time.roughness
+    pairs: list[tuple[Floats | float, Floats | float]] = [(space, 1), (1, time), (space, time)]
+    return np.array([design.per_column(*pair) for pair in pairs[:count]])
+
+
+def modal_design(problem: Problem) -> Design:
     basis, sampling = problem.basis, problem.sampling
     root, support = np.sqrt(problem.weights)[:, None], sampling.support
     mirror = None

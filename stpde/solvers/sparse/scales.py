@@ -7,7 +7,7 @@ law the kth mode has a squared wavenumber near 4πk / area.
 import numpy as np
 from scipy.spatial import KDTree
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Indices
 from stpde.solvers.solution import Problem
 
 
@@ -31,6 +31,15 @@ def scan_ranges(problem: Problem) -> Floats:
 
 def _finest_modes(problem: Problem) -> tuple[Floats, Floats]:
     """Around some sites, the data's density and the μ of the finest mode that they resolve."""
+    per_site, per_node, triangle = areas_at_sites(problem)
+    rates = problem.basis.equation.rates(
+        np.sqrt(4 * np.pi / np.maximum(per_node, per_site)), triangle
+    )
+    return problem.weights.sum() / len(problem.sampling.support.sites[0]) / per_site, rates
+
+
+def areas_at_sites(problem: Problem) -> tuple[Floats, Floats, Indices]:
+    """Around some sites, the area for each site and for each node; and their triangles."""
     sites, mesh = problem.sampling.support.sites[0], problem.basis.mesh
     every = 1 + len(sites) // 10_000
     sites = np.random.default_rng(0).permutation(sites)[::every]
@@ -38,6 +47,5 @@ def _finest_modes(problem: Problem) -> tuple[Floats, Floats]:
     if count := min(8, len(sites) - 1):
         per_site = np.pi * KDTree(sites).query(sites, [count + 1])[0][:, 0] ** 2 / count
     triangle = mesh.locate(sites)[0]
-    per_mode = np.maximum(2 * mesh.areas[triangle], per_site / every)
-    rates = problem.basis.equation.rates(np.sqrt(4 * np.pi / per_mode), triangle)
-    return problem.weights.sum() / len(sites) / per_site, rates
+    share = len(sites) / len(problem.sampling.support.sites[0])
+    return share * per_site, 2 * mesh.areas[triangle], triangle

@@ -18,6 +18,7 @@ class Scales:
         self._density = float(np.median(system.densities[basis.space.roughness > 0][:20]))
         gentlest = basis.time.roughness[basis.time.roughness > 0][0]
         self._straightening = self._density / gentlest  # halves that curve
+        self._broadest = self._density / basis.space.roughness[basis.space.roughness > 0][0]
 
     def search_range(self) -> Floats:
         """Each log λ's least, first and greatest value.
@@ -35,16 +36,25 @@ class Scales:
             halved = self._density / modes.roughness[modes.roughness > 0]
             first = typical * halved[min(int(thinning * count), len(halved) - 1)]
             ends.append([1e-9 * first, first, 1e4 * halved[0]])
+        (_, in_space, _), (_, in_time, _) = ends
+        both = in_space * in_time / (typical * self._density)
+        ends.append([1e-9 * both, both, 1e4 * self._broadest * self._straightening / self._density])
         return np.log(ends).T
 
     def for_solving(self, lambdas: Floats) -> Floats:
-        return lambdas.clip(max=[np.inf, STRAIGHT * self._straightening])
+        return self._no_straighter(lambdas, STRAIGHT * self._straightening)
 
     def for_errors(self, lambdas: Floats) -> Floats:
         """A factor has fewer digits than the iteration, so its straight lines are less straight."""
         most = max(0.001 / self.rounding(np.ones(2)), 100 * self._straightening)
-        return self.for_solving(lambdas).clip(max=[np.inf, most])
+        return self._no_straighter(self.for_solving(lambdas), most)
 
     def rounding(self, lambdas: Floats) -> float:
-        """What rounding adds to a factor's penalty, as a share of the data's weight."""
-        return lambdas[1] * self._system.lift / self._density
+        """What rounding adds to a factor's penalty, as a share of what holds a straight line."""
+        held = self._density + lambdas[0] * self._problem.basis.space.roughness
+        return float(np.max(self._system.stiffening(lambdas) * self._system.lift / held))
+
+    def _no_straighter(self, lambdas: Floats, most: float) -> Floats:
+        """With λ_T at most this, and λ_ST at most what straightens every mode as much."""
+        of_both = most * (self._broadest + lambdas[0]) / self._density
+        return lambdas.clip(max=[np.inf, most, of_both][: len(lambdas)])

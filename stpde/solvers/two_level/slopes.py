@@ -32,10 +32,13 @@ class Pulls(NamedTuple):
 class Slopes:
     """Each evaluation starts from the solutions of the last."""
 
-    def __init__(self, system: TensorSystem, solver: Solver, criterion: str) -> None:
+    def __init__(
+        self, system: TensorSystem, solver: Solver, criterion: str, n_lambdas: int
+    ) -> None:
         self._system, self._solver, self._criterion = system, solver, criterion
         space, time = system.basis.space, system.basis.time
-        self._terms = np.array(np.broadcast_arrays(space.roughness, time.roughness[:, None]))
+        terms = np.broadcast_arrays(space.roughness, time.roughness[:, None])
+        self._terms = np.array([*terms, terms[0] * terms[1]][:n_lambdas])
         self._free = self._terms.sum(axis=0) == 0
         self._n_free = int(self._free.sum()) + system.n_covariates
         self._from_splines = (system.mass @ time.vectors).T

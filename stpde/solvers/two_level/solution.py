@@ -36,7 +36,7 @@ class TwoLevelSolution(Solution):
             earlier._solver.release()
         self._solver: Solver = Solver(system, earlier._solver if earlier else None)
         self._scales = Scales(problem, system)
-        self._slopes = Slopes(system, self._solver, problem.criterion)
+        self._slopes = Slopes(system, self._solver, problem.criterion, len(lambdas))
         if earlier:
             count = system.n_covariates
             self._slopes.coefficients[0, count:] = earlier.coefficients[count:]
@@ -121,11 +121,11 @@ class TwoLevelSolution(Solution):
         return TwoLevels(self._system, coarse, gram, lambdas).pair_covariances()
 
     def _choose(self, problem: Problem, given: Floats) -> tuple[Floats, Indices]:
-        lower, start, upper = self._scales.search_range()
+        lower, start, upper = self._scales.search_range()[:, : len(given)]
         given = np.where(np.isinf(given), np.exp(upper), given)
         free = np.isnan(given)
         if not free.any() or problem.is_fitted_without_penalty():
-            return np.where(free, np.exp(upper), given), np.zeros(2, dtype=int)
+            return np.where(free, np.exp(upper), given), np.zeros(len(given), dtype=int)
         with progress(None, "Choosing the smoothing", "fit") as bar:
 
             def pulls_at(log_lambdas: Floats) -> Pulls:

@@ -99,8 +99,12 @@ class TensorSystem:
         product = self.mass @ table
         product *= lambdas[0] * self.basis.space.roughness
         # Through its root, or a large λ_T would swamp the straight lines with rounding.
-        product += lambdas[1] * self._root.T.tocsr() @ (self._root @ table)
+        product += self._root.T.tocsr() @ (self.stiffening(lambdas) * (self._root @ table))
         return product
+
+    def stiffening(self, lambdas: Floats) -> Floats:
+        """What each mode pays for its roughness in time: λ_T, and any λ_ST times its own."""
+        return lambdas[1] + lambdas[2:].sum() * self.basis.space.roughness
 
     def gram_columns(self, modes: Indices) -> Floats:
         """X'X on some modes, as `BlockBanded` takes it."""
@@ -133,7 +137,7 @@ class TensorSystem:
             for part in (self.mass, self._bending)
         )
         bending[:, 0] *= 1 + LIFT
-        return lambdas[0] * mass * self.basis.space.roughness + lambdas[1] * bending
+        return lambdas[0] * mass * self.basis.space.roughness + self.stiffening(lambdas) * bending
 
     @cached_property
     def _blocks(self) -> dict[tuple[int, int], tuple[Indices, sparse.csr_array]]:

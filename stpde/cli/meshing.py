@@ -1,16 +1,16 @@
-"""The mesh and the model that the command uses, for a user who need know nothing of either."""
+"""The mesh that the command uses, and the sites that lie outside it."""
 
 from argparse import Namespace
 from dataclasses import replace
 
 import numpy as np
 
-from stpde import SRPDE, STPDE, Fourier, Mesh
+from stpde import Mesh
 from stpde.arrays import Floats, Mask, distinct_sites
+from stpde.cli.candidates import nodes_wanted
 from stpde.cli.dataset import Dataset
 from stpde.errors import InputError, counted, name_some, note
 from stpde.models.areal import read_support
-from stpde.models.base import PDERegression
 
 # A site this near, as a share of the region's width, is outside only by the outline's error.
 NEAR = 1e-3
@@ -18,8 +18,7 @@ NEAR = 1e-3
 
 def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
     """The mesh, and the data with every site inside it."""
-    sites = distinct_sites(data.X)[0]
-    n_nodes = options.nodes or _default_nodes(len(sites), data.has_time, options.anisotropy)
+    sites, n_nodes = distinct_sites(data.X)[0], nodes_wanted(data, options)
     if data.regions is not None:
         return _meshed_regions(data, n_nodes, options.outside)
     if data.domain is None:
@@ -35,31 +34,8 @@ def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
     return data, mesh
 
 
-def estimator(data: Dataset, mesh: Mesh, options: Namespace) -> PDERegression:
-    shared = {"lambda_s": options.lambda_s, "criterion": options.criterion}
-    shared["family"] = options.family
-    if not data.has_time:
-        if options.lambda_t or options.knots or options.period:
-            raise InputError("--lambda-t, --knots and --period need a --time column.")
-        return SRPDE(mesh, anisotropy=options.anisotropy, **shared)
-    if options.anisotropy:
-        raise InputError("--anisotropy is for data in space alone, without --time.")
-    if options.period:
-        if options.knots:
-            raise InputError("A field with a --period has harmonics, not --knots.")
-        shared["time_basis"] = Fourier(options.period)
-    knots = options.knots and np.linspace(data.times.min(), data.times.max(), options.knots)
-    return STPDE(mesh, lambda_t=options.lambda_t, knots=knots, **shared)
-
-
 def snap_near(mesh: Mesh, sites: Floats) -> Floats:
     return mesh.snap(sites, within=NEAR * np.ptp(mesh.nodes, axis=0).max())
-
-
-def _default_nodes(n_sites: int, has_time: bool, anisotropy: str | None) -> int:
-    if has_time:
-        return int(np.clip(n_sites / 3, 400, 700))
-    return int(np.clip(3 * n_sites, 800, 1500 if anisotropy else 25_000))
 
 
 def _meshed_regions(data: Dataset, n_nodes: int, outside: str | None) -> tuple[Dataset, Mesh]:
