@@ -38,6 +38,7 @@ def test_commands(page, clone):
     [
         "README.md",
         "docs/library.md",
+        "docs/choosing.md",
         "docs/roads.md",
         "docs/operators.md",
         "docs/time.md",
@@ -49,9 +50,10 @@ def test_examples(page, clone):
     exec(examples(page), {})
 
 
-def test_areal_examples_and_the_commands_on_their_files(clone):
-    test_examples("docs/areal.md", clone)
-    test_commands("docs/areal.md", clone)
+@pytest.mark.parametrize("page", ["docs/areal.md", "docs/profiles.md"])
+def test_examples_and_the_commands_on_their_files(page, clone):
+    test_examples(page, clone)
+    test_commands(page, clone)
 
 
 def test_adding_a_method_and_a_study(tmp_path):
