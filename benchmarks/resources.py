@@ -29,7 +29,8 @@ def running_jobs(workflow: psutil.Process) -> Iterator[dict[str, Any]]:
 
 
 def main() -> None:
-    start, samples = time.monotonic(), []
+    start = time.monotonic()
+    samples: list[dict[str, Any]] = []
     workflow = psutil.Popen([sys.executable, "-m", "stpde", "bench", *sys.argv[1:]])
     while workflow.poll() is None:
         samples += running_jobs(workflow)

@@ -21,22 +21,14 @@ def default_mesh(sample: Sample) -> Mesh:
     return mesh if mesh.contains(frame).all() else Mesh.around(np.vstack([sites, frame]))
 
 
-def estimates_of(model: SRPDE | STPDE | MaternPDE) -> dict[str, float]:
-    names = ["edf", *model.lambda_names, *["angle", "axis_ratio"] * bool(model.anisotropy)]
-    names += ["order", "range"] * isinstance(model, MaternPDE)
-    learnt = {name: getattr(model, f"{name}_") for name in names}
-    return learnt | effect_estimates(model.beta_, model.beta_se_)
+class LibraryMethod(Method):
+    """An estimator, with any settings that are not its defaults."""
 
-
-class SpaceTimePDE(Method):
-    """ST-PDE, with a knot at each time and both λ by GCV."""
-
-    name = "stpde"
-    in_space = False
+    estimator: ClassVar[type[SRPDE | STPDE | MaternPDE]]
     settings: ClassVar[dict[str, Any]] = {}
 
     def fit(self, sample: Sample) -> None:
-        self.model = STPDE(default_mesh(sample), **self.settings).fit(sample.X, sample.y)
+        self.model = self.estimator(default_mesh(sample), **self.settings).fit(sample.X, sample.y)
 
     def predict(self, X: Floats) -> Floats:
         return self.model.predict(X)
@@ -45,7 +37,19 @@ class SpaceTimePDE(Method):
         return self.model.predict(X, return_std=True)[1]
 
     def estimates(self) -> dict[str, float]:
-        return estimates_of(self.model)
+        model = self.model
+        names = ["edf", *model.lambda_names, *["angle", "axis_ratio"] * bool(model.anisotropy)]
+        names += ["order", "range"] * isinstance(model, MaternPDE)
+        learnt = {name: getattr(model, f"{name}_") for name in names}
+        return learnt | effect_estimates(model.beta_, model.beta_se_)
+
+
+class SpaceTimePDE(LibraryMethod):
+    """ST-PDE, with a knot at each time and both λ by GCV."""
+
+    name = "stpde"
+    in_space = False
+    estimator = STPDE
 
 
 class IdentityPDE(SpaceTimePDE):
@@ -56,7 +60,7 @@ class IdentityPDE(SpaceTimePDE):
 
 
 class SpaceTimeReml(SpaceTimePDE):
-    """ST-PDE by REML, as the command fits it. A station's offset tempts GCV to interpolate."""
+    """ST-PDE by REML. A station's offset tempts GCV to interpolate."""
 
     name = "stpde_reml"
     settings: ClassVar = {"criterion": "reml"}
@@ -71,7 +75,7 @@ class InteractionPDE(SpaceTimePDE):
 
 
 class AnisotropicPDE(SpaceTimePDE):
-    """ST-PDE with K and both λ by REML. It is ten times dearer, so it runs only where offered."""
+    """ST-PDE with K and both λ by REML. It is dear, so it runs only where offered."""
 
     name = "stpde_anisotropic"
     settings: ClassVar = {"anisotropy": "reml", "criterion": "reml"}
@@ -90,49 +94,31 @@ class ArealPDE(SpaceTimePDE):
         )
 
 
-class SpacePDE(Method):
+class SpacePDE(LibraryMethod):
     """Isotropic SR-PDE, with λ by GCV."""
 
     name = "srpde"
     in_space_time = False
-    criterion = "gcv"
-    anisotropy: str | None = None
-    model: SRPDE | MaternPDE
-
-    def fit(self, sample: Sample) -> None:
-        self.model = SRPDE(
-            default_mesh(sample), criterion=self.criterion, anisotropy=self.anisotropy
-        )
-        self.model.fit(sample.X, sample.y)
-
-    def predict(self, X: Floats) -> Floats:
-        return self.model.predict(X)
-
-    def predict_se(self, X: Floats) -> Floats:
-        return self.model.predict(X, return_std=True)[1]
-
-    def estimates(self) -> dict[str, float]:
-        return estimates_of(self.model)
+    estimator = SRPDE
 
 
 class CascadePDE(SpacePDE):
     """The thesis's anisotropic SR-PDE."""
 
     name = "srpde_cascade"
-    anisotropy = "cascade"
+    settings: ClassVar = {"anisotropy": "cascade"}
 
 
 class RemlPDE(SpacePDE):
-    """Anisotropy and λ together by REML."""
+    """SR-PDE with both K and λ by REML."""
 
     name = "srpde_reml"
-    criterion = anisotropy = "reml"
+    settings: ClassVar = {"anisotropy": "reml", "criterion": "reml"}
 
 
-class MaternFieldPDE(SpacePDE):
+class MaternFieldPDE(LibraryMethod):
     """The Matérn penalty, with its anisotropy, range and order by REML."""
 
     name = "matern_pde"
-
-    def fit(self, sample: Sample) -> None:
-        self.model = MaternPDE(default_mesh(sample)).fit(sample.X, sample.y)
+    in_space_time = False
+    estimator = MaternPDE

@@ -10,6 +10,7 @@ Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+MAX_ROWS = 10_000_000
 CHUNK_CELLS = 4_000_000
 
 

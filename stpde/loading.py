@@ -3,10 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from stpde.io.archive import format_of
-
-FILE_IN_FOLDER = "model.stpde"
-PROFILES_FORMAT = "stpde-profiles"
+from stpde.io.archive import FILE_IN_FOLDER, PROFILES_FORMAT, format_of
 
 
 def load(path: str | Path) -> Any:

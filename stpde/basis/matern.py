@@ -57,7 +57,8 @@ class MaternElements:
         return np.sqrt(np.einsum("ei,ij,ej->e", self._normals, diffusion, self._normals))
 
     def _on_edge(self, by_edge: Floats) -> Floats:
-        return np.bincount(self._edges.ravel(), np.repeat(by_edge / 2, 2), len(self.mass))
+        halves = np.repeat(by_edge / 2, 2)
+        return np.bincount(self._edges.ravel(), halves, len(self.mass)).astype(float)
 
     def _combined(self, diffusion: Floats, on_nodes: Floats) -> Floats:
         values = diffusion.ravel()[[0, 1, 3]] @ self._parts

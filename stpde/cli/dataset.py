@@ -21,8 +21,8 @@ from stpde.io.regions import UNKNOWN, Regions
 from stpde.io.shapes import lengthened, time_columns, without_remarks
 from stpde.io.sheets import Sheet, read_sheet
 from stpde.io.times import read_times, read_times_as
+from stpde.layout import Clock, Covariate, Layout
 from stpde.models.families import FAMILIES, LogLinear
-from stpde.models.layout import Clock, Covariate, Layout
 
 MAX_COVARIATE_CELLS = 200_000_000
 ROW_COLUMNS = ("rows", "X", "y", "weights", "offset", "regions", "ends")

@@ -12,9 +12,9 @@ from stpde.arrays import Floats
 from stpde.cli.dataset import Dataset
 from stpde.cli.main import remark_lines
 from stpde.cli.predict import with_columns
+from stpde.io.archive import FILE_IN_FOLDER
 from stpde.io.folders import output_folder
 from stpde.io.tables import write_csv
-from stpde.loading import FILE_IN_FOLDER
 from stpde.plot.canvas import save
 from stpde.progress import progress
 

@@ -24,8 +24,8 @@ from stpde.io.shapes import without_remarks
 from stpde.io.sheets import Sheet, read_sheet
 from stpde.io.tables import spreadsheet_safe, write_csv
 from stpde.io.times import read_times_as
+from stpde.layout import Layout
 from stpde.models.base import PDERegression
-from stpde.models.layout import Layout
 
 
 def run(options: Namespace) -> None:

@@ -17,8 +17,8 @@ from stpde.functional.profiles import AXES, Profiles, read_measurements, station
 from stpde.functional.screening import default_knots, usable
 from stpde.functional.smoothing import Smoother
 from stpde.functional.timeline import Timeline
+from stpde.layout import Covariate, Layout
 from stpde.models import inputs
-from stpde.models.layout import Covariate, Layout
 from stpde.solvers.threads import blas_threads
 
 MAX_BASIS = 40

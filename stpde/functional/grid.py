@@ -11,8 +11,8 @@ from stpde.arrays import Floats, chunks, distinct_sites
 from stpde.errors import InputError
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
+from stpde.layout import Layout
 from stpde.models.grid import cell_centres, cf_coordinates
-from stpde.models.layout import Layout
 from stpde.progress import progress
 
 if TYPE_CHECKING:

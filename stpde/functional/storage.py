@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from stpde.errors import InputError
 from stpde.functional.basis import ProfileBasis
 from stpde.functional.dcm.model import Panel, Parameters
 from stpde.functional.dcm.posterior import Posterior
@@ -15,9 +14,14 @@ from stpde.functional.prediction import Predictor, loadings_of
 from stpde.functional.profiles import Profiles
 from stpde.functional.regression import Regression
 from stpde.functional.timeline import Timeline
-from stpde.io.archive import Arrays, damaged, read_archive, write_archive
-from stpde.loading import FILE_IN_FOLDER, PROFILES_FORMAT
-from stpde.models.layout import Layout
+from stpde.io.archive import (
+    PROFILES_FORMAT,
+    Arrays,
+    damaged,
+    read_archive,
+    write_archive,
+)
+from stpde.layout import Layout
 from stpde.solvers.threads import blas_threads
 
 VERSION = 1
@@ -25,8 +29,6 @@ DATA_ARRAYS = ("X", "y", "rows", "owner")
 
 
 def save(model: FDCM, path: str | Path) -> None:
-    if Path(path).is_dir():
-        raise InputError(f"{path} is a folder. Name a file, such as {Path(path, FILE_IN_FOLDER)}.")
     predictor, dropped = model.predictor_, model.dropped_
     panel, parameters = predictor.posterior.panel, predictor.posterior.parameters
     arrays = {"knots": model.knots_, "scatter": model.scatter_, "history": model.history_}

@@ -15,12 +15,15 @@ from numpy.typing import NDArray
 from stpde.errors import InputError
 from stpde.io.atomic import atomic_path
 
-DOCUMENT = "model.json"
+FILE_IN_FOLDER, DOCUMENT = "model.stpde", "model.json"
+PROFILES_FORMAT = "stpde-profiles"
 MAX_BYTES = 16 * 2**30
 Arrays = dict[str, NDArray[Any]]
 
 
 def write_archive(path: str | Path, document: dict[str, Any], arrays: Arrays) -> None:
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {Path(path, FILE_IN_FOLDER)}.")
     with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(DOCUMENT), json.dumps(document, indent=1, default=_plain))
         for name, array in arrays.items():

@@ -8,7 +8,7 @@ from stpde.errors import InputError, name_some, note
 from stpde.io.numbers import Notation, clean, is_missing
 from stpde.io.sheets import TEXT
 from stpde.io.text import fold, tidy
-from stpde.models.layout import Covariate
+from stpde.layout import Covariate
 
 MAX_LEVELS = 100
 

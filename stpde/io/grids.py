@@ -10,7 +10,7 @@ import pandas as pd
 from stpde.errors import InputError
 from stpde.io.atomic import atomic_path
 from stpde.io.tables import as_text
-from stpde.models.layout import Layout
+from stpde.layout import Layout
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stpde.arrays import MAX_ROWS
 from stpde.errors import InputError, name_some, note
 from stpde.io.header import find_column
 from stpde.io.numbers import clean, is_number
 from stpde.io.sheets import Sheet
 from stpde.io.text import fold
 from stpde.io.times import is_time
-from stpde.models.inputs import MAX_ROWS
 
 TOTALS = re.compile(
     r"((grand |sub)?total[es]?|sum(me|ma)?|somm[ae]|gesamt|mean|average|median|min(imum)?"

@@ -12,11 +12,11 @@ from typing import Any
 
 import pandas as pd
 
+from stpde.arrays import MAX_ROWS
 from stpde.errors import InputError
 from stpde.io.delimited import delimited_rows
 from stpde.io.header import HEAD_ROWS, Row, best_header, find_column, missing_columns
 from stpde.io.text import MAX_BYTES, decode, read_bytes, tidy
-from stpde.models.inputs import MAX_ROWS
 from stpde.progress import progress
 
 TEXT = "string[pyarrow]"

@@ -13,7 +13,7 @@ from dateutil import parser
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, note
 from stpde.io.numbers import Notation, clean, is_missing, is_number, read_numbers, refuse
-from stpde.models.layout import Clock
+from stpde.layout import Clock
 
 ORDERS = ("day-first", "month-first")
 YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?=$|[ t,])(.*)")

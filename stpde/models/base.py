@@ -16,13 +16,13 @@ from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
+from stpde.layout import Covariate, Layout
 from stpde.models import areal, inputs
 from stpde.models.anisotropy import estimate_diffusion
 from stpde.models.doubts import warn_if_doubtful
 from stpde.models.estimate import Estimate
 from stpde.models.families import FAMILIES
 from stpde.models.identifiability import require_identifiable, require_inside, without_empty_pieces
-from stpde.models.layout import Covariate, Layout
 from stpde.models.predictions import Predictions
 from stpde.models.smoother import Smoother
 from stpde.models.summary import as_text, describe

@@ -12,8 +12,8 @@ from stpde.basis.tensor import Places
 from stpde.errors import InputError
 from stpde.geometry.location import OUTSIDE
 from stpde.geometry.polygons import Domain
+from stpde.layout import Layout
 from stpde.models.estimate import Estimate
-from stpde.models.layout import Layout
 from stpde.progress import progress
 
 if TYPE_CHECKING:

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stpde.arrays import Floats, Mask
+from stpde.arrays import MAX_ROWS, Floats, Mask
 from stpde.basis.splines import TOLERANCE
 from stpde.basis.support import Support
 from stpde.errors import InputError, counted, name_rows
 
-MAX_ROWS = 10_000_000
 ROW_ARRAYS = ("covariates", "y", "weights", "offset")
 
 

@@ -15,15 +15,13 @@ from stpde.basis.parabolic import ParabolicBasis
 from stpde.basis.splines import BSplines, CubicSplines, Splines, Steps
 from stpde.basis.support import Support
 from stpde.basis.tensor import FieldBasis
-from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.io.archive import Arrays, damaged, read_archive, write_archive
-from stpde.loading import FILE_IN_FOLDER
+from stpde.layout import Layout
 from stpde.models.base import PDERegression
 from stpde.models.estimate import Estimate
 from stpde.models.families import FAMILIES
 from stpde.models.inputs import ROW_ARRAYS, Observations
-from stpde.models.layout import Layout
 from stpde.models.matern import MaternPDE
 from stpde.models.parabolic import Parabolic
 from stpde.models.space import SRPDE
@@ -37,8 +35,6 @@ LISTS = ("knots", "times", "initial")
 
 
 def save(model: PDERegression, path: str | Path) -> None:
-    if Path(path).is_dir():
-        raise InputError(f"{path} is a folder. Name a file, such as {Path(path, FILE_IN_FOLDER)}.")
     estimate = model.estimate_
     arrays = {name: getattr(estimate, name) for name in FITTED_ARRAYS}
     arrays |= {f"data/{name}": array for name, array in _data_arrays(estimate.data).items()}

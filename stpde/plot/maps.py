@@ -19,9 +19,9 @@ from stpde.arrays import Floats, distinct_sites
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.geometry.polygons import Domain
+from stpde.layout import Layout
 from stpde.models.base import PDERegression
 from stpde.models.grid import region, sampling_times
-from stpde.models.layout import Layout
 from stpde.plot.canvas import RED, draw_outline, panels, plain
 
 DEFAULT_PANELS, MAX_PANELS = 6, 60

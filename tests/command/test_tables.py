@@ -13,7 +13,7 @@ from stpde import InputError
 from stpde.io import sheets
 from stpde.io.numbers import Notation, read_numbers
 from stpde.io.times import read_times, read_times_as
-from stpde.models.layout import Clock
+from stpde.layout import Clock
 
 ALL = "--x x --y y --value z --time date --covariate depth --covariate bed"
 

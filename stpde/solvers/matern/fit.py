@@ -132,7 +132,7 @@ class MaternFit:
         """
         system, links = self.system, self._links @ self._mix
         pushes = np.stack([system.times(change, links.T).T for change in changes], axis=2)
-        moves = np.zeros(pushes.shape[1:])
+        moves: Floats = np.zeros(pushes.shape[1:])
         for push in pushes[::-1]:
             moves = self._prior.solve(self._mass[:, None] * moves - push)
         q = system.psi @ np.column_stack([-links[0], moves])
