@@ -65,7 +65,7 @@ def fit_best(
                 warnings.simplefilter("always")
                 fit(model)
             fitted[name] = model
-        except (InputError, ConvergenceError) as error:
+        except (InputError, ConvergenceError, np.linalg.LinAlgError) as error:
             if name == plainest:
                 _repeat(said[name])
                 raise

@@ -204,7 +204,7 @@ def test_a_constant_response_gives_its_constant_and_every_figure(stpde, survey):
         (f"{QUICK} --knots 5", "need a --time"),
         (f"{QUICK} --model stpde", "Without --time, --model is srpde or matern_pde"),
         (f"{QUICK} --model matern_pde --lambda-s 1", "--lambda-s does not apply"),
-        (f"{QUICK} --model matern_pde --family gamma", "--family gamma does not apply"),
+        (f"{QUICK} --model matern_pde --criterion gcv", "--criterion gcv does not apply"),
         (f"{QUICK} --time date --anisotropy cascade", "in space alone"),
         (f"{QUICK} --time date --at 2031-01-01", "2020-03-10 to 2020-03-22"),
         ("predict MODEL", "Give either"),

@@ -51,7 +51,7 @@ def test_the_fit_is_the_librarys_from_every_kind_of_file(stpde, table, file):
         fields = [np.array(CODES, dtype=object)], ["Code"]
         wkb = shapely.to_wkb(SQUARES)
         pyogrio.raw.write(file, wkb, *fields, geometry_type="Polygon", crs="EPSG:32632")
-    assert stpde(f"{FIT} {file} --covariate w").status == 0
+    assert stpde(f"{FIT} {file} --covariate w --model srpde").status == 0
     saved = load("out")
     model = SRPDE(saved.mesh, criterion="reml").fit_areal(SQUARES, table.z, covariates=table.w)
     mean, se = model.predict_areal(SQUARES, covariates=table.w, return_std=True)
@@ -95,7 +95,7 @@ def test_seasonal_totals_over_months(stpde, table):
     days = (rows[["start", "end"]] - pd.Timestamp("1970")).apply(lambda column: column.dt.days)
     rows["z"] += np.sin(days.start / 58) + np.random.default_rng(0).normal(0, 0.1, len(rows))
     rows.to_csv("data.csv", index=False)
-    flags = "squares.json --time start --until end --total --period 365.25"
+    flags = "squares.json --time start --until end --total --period 365.25 --model stpde"
     assert stpde(f"{FIT} {flags}").status == 0
     model = STPDE(load("out").mesh, criterion="reml", time_basis=Fourier(365.25))
     given = {"regions": SQUARES[rows.code - 1], "times": days, "total": True}
@@ -115,6 +115,7 @@ def test_seasonal_totals_over_months(stpde, table):
         ("squares.json --until w", "--until needs a --time"),
         ("squares.json --exposure people", "needs --family poisson"),
         ("squares.json --value w --family poisson", "but a poisson value must be zero or more"),
+        ("squares.json --value cases --family poisson --model matern_pde", "does not apply"),
         ("squares.json --time cases --until w", "must end after it starts"),
         ("squares.json --boundary few.json", "2 regions wholly outside the boundary"),
     ],

@@ -147,6 +147,22 @@ def test_tiny_regions_are_as_their_centres():
     )
 
 
+@pytest.mark.filterwarnings("ignore::stpde.SmoothingWarning")
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_large_regions_are_kriged_as_blocks(order):
+    corners = np.mgrid[0:6, 0:5].reshape(2, -1).T
+    squares = shapely.box(*corners.T, *(corners + np.linspace(0.5, 1, 30)[:, None]).T)
+    y = np.sin(corners[:, 0]) + np.random.default_rng(0).normal(0, 0.2, 30)
+    mesh = Mesh.from_polygon(shapely.box(0, 0, 6, 5), n_nodes=300)
+    model = MaternPDE(mesh, order=order, subdivisions=1).fit_areal(squares, y, sample_weight=1)
+    means = model.estimate_.basis.sampling(model.estimate_.data.support).matrix().toarray()
+    prior = covariance(mesh, order, model.kappa_, model.diffusion_, model.leak_) / model.lambda_s_
+    inverse = np.linalg.inv(means @ prior @ means.T + np.eye(30))
+    level = (inverse @ y).sum() / inverse.sum()
+    expected = level + prior @ means.T @ inverse @ (y - level)
+    assert_allclose(model.field(mesh.nodes), expected, atol=1e-5)
+
+
 def test_a_saved_model_predicts_the_same(tmp_path):
     X, y = in_space(60, 1)
     model = MaternPDE(COARSE).fit(X, y)

@@ -42,7 +42,7 @@ class Chain:
         entries = np.vstack([block + np.array([row * n, col * n, 0]) for row, col, block in blocks])
         self.rows, self.columns, self.source = entries.T.copy()
         self.counts = np.where(self.rows == self.columns, 1, 2)  # in the whole matrix
-        self.fronts = dissect(np.tile(mesh.nodes, (order, 1)), self.rows, self.columns)
+        self.fronts = dissect(mesh.nodes, self.rows, self.columns, n_fields=order)
 
 
 shared_chain = lru_cache(maxsize=12)(Chain)  # replicates and folds share a mesh

@@ -32,17 +32,22 @@ class Front:
         return len(self.own) + len(self.later)
 
 
-def dissect(positions: Floats, rows: Indices, columns: Indices) -> list[Front]:
-    """The fronts, children first, of a pattern that lists each pair of unknowns once."""
+def dissect(positions: Floats, rows: Indices, columns: Indices, n_fields: int = 1) -> list[Front]:
+    """The fronts, children first, of a pattern that lists each pair of unknowns once.
+
+    The unknowns are each field in turn, at every position. Those of one position stay together,
+    since a field's own block may be singular.
+    """
     count = len(positions)
-    graph = sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (count, count))
+    edges = rows % count, columns % count
+    graph = sparse.csr_array((np.ones(len(rows), dtype=bool), edges), (count, count))
     graph = graph + graph.T
     fronts: list[Front] = []
     beyond = np.zeros(count, dtype=bool)
 
     def split(part: Indices) -> list[Front]:
         children = []
-        if len(part) > LEAF_SIZE:
+        if n_fields * len(part) > LEAF_SIZE:
             along = positions[part, np.ptp(positions[part], axis=0).argmax()]
             far = along > np.median(along)
             if far.any():
@@ -52,7 +57,7 @@ def dissect(positions: Floats, rows: Indices, columns: Indices) -> list[Front]:
                 children, part = split(near[~touches]) + split(part[far]), near[touches]
         if not len(part):
             return children
-        fronts.append(Front(part, children))
+        fronts.append(Front(np.add.outer(count * np.arange(n_fields), part).ravel(), children))
         return fronts[-1:]
 
     split(np.arange(count))

@@ -36,7 +36,7 @@ class MixedPattern:
         n = self.psi.shape[1]
         rows = np.concatenate([self.pairs[0], n + self.upper_mass.row, self.root.col])
         columns = np.concatenate([self.pairs[1], n + self.upper_mass.col, n + self.root.row])
-        self.fronts = dissect(np.tile(self._positions(), (2, 1)), rows, columns)
+        self.fronts = dissect(self._positions(), rows, columns, n_fields=2)
 
     def on_free(self, rows: sparse.csr_array) -> sparse.csr_array:
         return rows if self._basis.free.all() else rows[:, self._basis.free]
