@@ -43,8 +43,8 @@ class Sample:
 class Method(ABC):
     """A way to estimate the field. A subclass with a `name` is found, run and scored.
 
-    One object serves a batch of replicates, so it may keep whatever depends only on the sites,
-    the times and the domain.
+    One object serves replicates for as long as they share their sites, times and domain, so it
+    may keep whatever depends only on those.
     """
 
     name: ClassVar[str]
@@ -81,7 +81,10 @@ class Method(ABC):
 
     @classmethod
     def files(cls) -> list[Path]:
-        """Files other than Python modules that it reads. An edit to one reruns the method."""
+        """Files other than Python modules that it reads, from the folder of its own file.
+
+        An edit to one reruns the method.
+        """
         return []
 
     @classmethod

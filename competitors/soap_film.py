@@ -68,6 +68,13 @@ class SoapFilm(TensorSmooth):
         return SpaceModes(values, [roughness * group for group in groups], groups)
 
 
+class SoapFilmReml(SoapFilm):
+    """The soap film smoother, by REML."""
+
+    name = "soap_reml"
+    criterion = "reml"
+
+
 def interior_knots(domain: Domain, count: int) -> Floats:
     """At least `count` points of a square grid, clear of the boundary."""
     low, high = np.reshape(domain.bounds, (2, 2))

@@ -51,3 +51,10 @@ class ThinPlate(TensorSmooth):
             return np.hstack([planes / plane_scale, radial @ weights])
 
         return SpaceModes(values, [np.pad(roughness, (3, 0))], [np.ones(len(roughness) + 3)])
+
+
+class ThinPlateReml(ThinPlate):
+    """The thin plate regression spline, by REML."""
+
+    name = "tps_reml"
+    criterion = "reml"

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from simulations.tables import angle_accuracy, beta_accuracy, paired_rmse, ratios
+from simulations.tables import (
+    angle_errors,
+    beta_accuracy,
+    median_with_interval,
+    paired_rmse,
+    ratios,
+)
 
 LEVEL = 0.05
 HOLDS, FAILS, INCONCLUSIVE, NOT_TESTED = "holds", "does not hold", "inconclusive", "not tested"
@@ -113,12 +119,14 @@ class FindsAngle:
         return f"{self.method} recovers the angle, with a median error under 5 degrees"
 
     def judge(self, scores: pd.DataFrame, tests: pd.DataFrame) -> Judgement:
-        table = angle_accuracy(scores[scores["method"] == self.method])
-        if table.empty:
+        degrees = angle_errors(scores[scores["method"] == self.method])["degrees"].to_numpy()
+        if not len(degrees):
             return Judgement(NOT_TESTED, "the method gave no estimate")
-        error, n = table["median_error_degrees"].item(), table["n"].item()
+        error, low, high = median_with_interval(degrees)
+        interval = f", 95% interval {low:.1f} to {high:.1f}" * bool(np.isfinite(low))
         return Judgement(
-            HOLDS if error < 5 else FAILS, f"median error {error:.1f} degrees over {n} replicates"
+            HOLDS if high < 5 else FAILS if low >= 5 else INCONCLUSIVE,
+            f"median error {error:.1f} degrees{interval}; {len(degrees)} replicates",
         )
 
 

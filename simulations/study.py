@@ -1,9 +1,11 @@
 """What a simulation study is."""
 
+import pickle
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 import shapely
 
 from competitors import Sample
+from competitors.plugins import FROM_FILE
 from competitors.registry import named_subclasses
 from stpde import InputError
 from stpde.arrays import Floats
@@ -73,6 +76,10 @@ class Study(ABC):
         """For a figure, whose text takes $ for mathematics."""
         return f"{self.name}: {self.description}".replace("$", r"\$")
 
+    def files(self) -> list[Path]:
+        """Data that it reads, from the folder of its own file. An edit to one redraws the study."""
+        return []
+
     def checked_draw(self, number: int) -> Replicate:
         """`draw`, with an error that explains any replicate on which no method could be scored."""
         replicate = self.draw(number)
@@ -103,6 +110,8 @@ class Study(ABC):
             return f"truth has shape {replicate.truth.shape} for {len(grid)} points of the grid"
         if missing := set(self.offers) - set(sample.extras):
             return f"sample.extras lacks {', '.join(sorted(missing))}"
+        if FROM_FILE.encode() in pickle.dumps([sample.extras, replicate.parameters]):
+            return "extras and parameters go to other processes, which know no plug-in's own types"
         return None
 
 

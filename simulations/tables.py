@@ -8,9 +8,10 @@ import pandas as pd
 import scipy
 
 from simulations.scoring import ALPHA, COLUMNS, Row
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Indices
 from stpde.geometry.ellipse import angle_between
 
+N_RESAMPLES = 4000
 WILCOXON_COLUMNS = [
     *["study", "method_a", "method_b", "n"],
     *["median_ratio", "ratio_low", "ratio_high", "p_value", "p_holm"],
@@ -121,6 +122,17 @@ def median_with_interval(values: Floats) -> tuple[float, float, float]:
     return float(np.median(values)), low, high
 
 
+def held_out_ratios(errors: dict[str, Floats], site: Indices) -> pd.DataFrame:
+    """Each method's RMSE over the lowest, with a 95% interval from resampling whole sites."""
+    squares = np.array([np.bincount(site, values**2) for values in errors.values()])
+    n_sites, best = squares.shape[1], squares.sum(axis=1).argmin()
+    counts = np.random.default_rng(0).multinomial(n_sites, [1 / n_sites] * n_sites, N_RESAMPLES)
+    rmse = np.sqrt(squares @ np.vstack([np.ones(n_sites), counts]).T)
+    ratio = ratios(rmse, rmse[best])
+    low, high = np.quantile(ratio[:, 1:], [ALPHA / 2, 1 - ALPHA / 2], axis=1)
+    return pd.DataFrame({"ratio": ratio[:, 0], "ratio_low": low, "ratio_high": high}, list(errors))
+
+
 def holm(p_values: Floats | pd.Series) -> Floats:
     """P-values adjusted by Holm's step-down method, in the order given."""
     values = np.asarray(p_values, dtype=float)
@@ -146,16 +158,20 @@ def beta_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=BETA_COLUMNS)
 
 
-def angle_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
+def angle_errors(scores: pd.DataFrame) -> pd.DataFrame:
     """The error of the anisotropy's angle in degrees, and of its axis ratio as a factor."""
     needed = ["study", "method", "angle", "true_angle", "axis_ratio", "true_axis_ratio"]
     fits = scores.reindex(columns=needed).replace([np.inf, -np.inf], np.nan)
     fits = fits.dropna(subset=["angle", "true_angle"])
-    errors = fits.assign(
+    return fits.assign(
         degrees=np.degrees(angle_between(fits["angle"], fits["true_angle"])),
         factor=fits["axis_ratio"] / fits["true_axis_ratio"],
     )
-    return errors.groupby(["study", "method"], sort=False, as_index=False).agg(
+
+
+def angle_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
+    by_method = angle_errors(scores).groupby(["study", "method"], sort=False, as_index=False)
+    return by_method.agg(
         n=("degrees", "size"),
         median_error_degrees=("degrees", "median"),
         max_error_degrees=("degrees", "max"),

@@ -46,11 +46,12 @@ class BadAnswer(ValueError):
 
 
 class InProcess:
-    """A `Runner` that keeps one object of the method until it fails."""
+    """A `Runner` that keeps one object of the method until it fails, or the sites change."""
 
     def __init__(self, method_class: Callable[[], Method]) -> None:
         self._class, self._cold = method_class, True
         self._method: Method | None = None
+        self._layout: tuple[bytes, bytes] | None = None
 
     def __call__(self, task: Task) -> Outcome:
         random.seed(task.seed)
@@ -62,7 +63,7 @@ class InProcess:
             except KeyboardInterrupt:
                 raise
             except BaseException as error:
-                self._method, self._cold = None, True  # it may be left in any state
+                self._method = None  # it may be left in any state
                 kind = "" if isinstance(error, BadAnswer) else f"{type(error).__name__}: "
                 trace = traceback.format_exc() if kind else ""
                 outcome = Outcome("failed", _brief(f"{kind}{error}"), traceback=trace)
@@ -71,8 +72,9 @@ class InProcess:
         return outcome
 
     def _attempt(self, task: Task) -> Outcome:
-        if self._method is None:
-            self._method = self._class()
+        layout = task.sample.points.tobytes(), task.sample.domain.wkb
+        if self._method is None or layout != self._layout:
+            self._method, self._layout, self._cold = self._class(), layout, True
         method, given = self._method, task.sample
         # Copies, so that a method which alters its inputs cannot alter the next replicate.
         sample = replace(given, X=given.X.copy(), y=given.y.copy(), extras=deepcopy(given.extras))

@@ -1,4 +1,4 @@
-"""A basis in space times a cubic spline in time, with every penalty's weight chosen by GCV."""
+"""A basis in space times a cubic spline in time, with a weight chosen for every penalty."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -30,6 +30,7 @@ class TensorSmooth(Method):
     roughness in time over the coefficients in space. So the scaling of the basis matters.
     """
 
+    criterion = "gcv"
     max_rows = 100_000  # the basis is dense
     _layout: tuple[Domain, bytes, bool] | None = None
 
@@ -55,7 +56,7 @@ class TensorSmooth(Method):
         terms = [design.per_column(roughness, 1) for roughness in self._space.roughness]
         if sample.has_time:
             terms += [design.per_column(group, curvature) for group in self._space.groups]
-        self._fit = penalised_fit(design, np.array(terms), sample.y).fit
+        self._fit = penalised_fit(design, np.array(terms), sample.y, self.criterion).fit
         self._n_covariates = design.n_covariates
 
     def predict(self, X: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """stpde check: try the methods and studies of one file on small samples, and say what is wrong."""
 
-import pickle
 import sys
 import traceback
 from argparse import Namespace
@@ -15,6 +14,7 @@ from competitors.registry import address_of, methods_in
 from simulations.catalogue import Catalogue
 from simulations.fields.sites import uniform_sites
 from simulations.isolation import Isolated
+from simulations.run import outside
 from simulations.scoring import Batch, task_of
 from simulations.study import Study, at_times, studies_in
 from simulations.trial import Outcome, Task
@@ -39,8 +39,10 @@ def run(options: Namespace) -> None:
 
 def _findings(known: Catalogue, limit: float) -> Iterator[tuple[str, Finding]]:
     for study in studies_in(known.plugins[0]):
-        yield f"study {study.name}", _check_study(study)
+        yield f"study {study.name}", _check_files(outside.of_study(study)) or _check_study(study)
     for method in methods_in(known.plugins[0]):
+        if finding := _check_files(outside.of_method(method)):
+            yield method.name, finding
         cases = dict(_cases(method, known))
         if not cases:
             yield method.name, (WRONG, "it enters no study: see in_space, in_space_time and needs")
@@ -51,6 +53,11 @@ def _findings(known: Catalogue, limit: float) -> Iterator[tuple[str, Finding]]:
                 outcome = one(task)
                 finding = _check_alone(outcome) or _compare(outcome, task, earlier, one, other)
                 yield f"{method.name} {label}", finding
+
+
+def _check_files(uses: outside.Outside) -> Finding | None:
+    missing = [str(file) for file in uses.files if not file.is_file()]
+    return (WRONG, f"it names {', '.join(missing)}, which is not there.") if missing else None
 
 
 def _check_alone(outcome: Outcome) -> Finding | None:
@@ -120,7 +127,6 @@ def _small_task(has_time: bool, n_covariates: int, seed: int) -> Task:
 def _check_study(study: Study) -> Finding:
     try:
         first, second, again = (study.checked_draw(number) for number in (0, 1, 0))
-        pickle.dumps(first)
     except InputError as error:
         return WRONG, str(error)
     except Exception:

@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from competitors import Method
 from simulations.catalogue import Catalogue
+from simulations.run import outside
 
 
 def run(options: Namespace) -> None:
@@ -28,5 +29,5 @@ def _kinds(method: type[Method]) -> str:
 def _about(method: type[Method]) -> str:
     own = (base.__doc__ for base in method.__mro__[: method.__mro__.index(Method)])
     line = inspect.cleandoc(next(filter(None, own), "")).partition("\n")[0]
-    software = f" ({method.software()})" if method.software() else ""
-    return "Opt-in. " * method.opt_in + line + software
+    software = outside.of_method(method).software
+    return "Opt-in. " * method.opt_in + line + f" ({software})" * bool(software)

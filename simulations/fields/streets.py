@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Container
-from pathlib import Path
 
 import numpy as np
 import shapely
 
+from simulations.bundle import EXAMPLES
 from stpde.arrays import Floats
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+FILE = EXAMPLES / "helsinki_roads.geojson"
 MAIN = ("primary", "primary_link", "secondary", "tertiary", "tertiary_link")
 
 
@@ -17,7 +17,7 @@ def helsinki_streets(classes: Container[str] | None = None) -> shapely.MultiLine
     """Those of some OpenStreetMap classes, or else all, in metres (EPSG:3067)."""
     from pyproj import Transformer  # only the simulation stage needs it
 
-    features = json.loads((EXAMPLES / "helsinki_roads.geojson").read_bytes())["features"]
+    features = json.loads(FILE.read_bytes())["features"]
     lines = [
         feature["geometry"]["coordinates"]
         for feature in features

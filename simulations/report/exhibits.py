@@ -40,7 +40,9 @@ def study_tables(study: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[Tab
         name: table[table["study"] == study].drop(columns="study") for name, table in tables.items()
     }
     summary = of["summary"].sort_values("median_rmse", kind="stable")
-    scored, best = summary[summary["n_ok"] > 0], summary["method"].iloc[0]
+    scored = summary[summary["n_ok"] > 0]
+    # A method that missed replicates may have managed only the easy ones.
+    best = summary["method"][summary["n_ok"].idxmax()]
     costs = ["method", "cold_seconds", "batched_seconds", "peak_mib"]
     intervals = scored[["method", *scored.loc[:, "coverage":]]].dropna(subset="coverage")
     for name, caption, data in [

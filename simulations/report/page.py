@@ -24,7 +24,10 @@ FIGURES = {
     "fields": "The truth, the data and each estimate, for the first replicate",
     "angles": "Estimated against true angles",
 }
-CONTEST = ["method", "status", "rmse", "seconds", "peak_mib", "reason", "warnings"]
+CONTEST = [
+    *["method", "status", "rmse", "ratio", "ratio_low", "ratio_high"],
+    *["seconds", "peak_mib", "reason", "warnings"],
+]
 
 
 class Section(NamedTuple):
@@ -85,7 +88,11 @@ def _of_application(file: Path) -> Table:
     data = pd.read_csv(file, dtype={"method": str}, keep_default_na=False, na_values=[""])
     name = f"{file.parent.name}.{file.stem}"
     if file.stem == "contest":
-        return Table(name, "RMSE on the held-out data.", data[CONTEST].dropna(axis=1, how="all"))
+        caption = (
+            "RMSE on the held-out data, and its ratio to the lowest, with a 95% interval from "
+            "resampling the held-out sites."
+        )
+        return Table(name, caption, data[CONTEST].dropna(axis=1, how="all"))
     return Table(name, f"{file.stem.capitalize()}.", data)
 
 

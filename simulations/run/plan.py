@@ -13,7 +13,7 @@ from competitors.registry import address_of
 from simulations.applications import APPLICATIONS
 from simulations.bundle import EXAMPLES
 from simulations.catalogue import Catalogue
-from simulations.run import batches, provenance
+from simulations.run import batches, outside, provenance
 from simulations.run.config import check_config
 from simulations.run.fingerprint import Fingerprints, digest_of
 from simulations.run.folder import RESULTS
@@ -61,6 +61,8 @@ class Plan:
         self.notes = ""
         if left_out := [study for study in wanted if study not in entered]:
             self.notes += f"None of the methods applies to {', '.join(left_out)}.\n"
+        self._of_method = {name: outside.of_method(known.methods[name]) for name in self._methods}
+        self._of_study = {name: outside.of_study(known.studies[name]) for name in self.studies}
         self.applications: dict[str, list[Path]] = {}  # with their data
         for name, application in APPLICATIONS.items():
             key = application.setting or name
@@ -75,6 +77,10 @@ class Plan:
             for name in self.applications
             if APPLICATIONS[name].has_contest and self.methods(name)
         ]
+        self._racing = {m for study in self.studies + self.contests for m in self.methods(study)}
+        named = [*(settings["methods"] or []), *settings["also"]]
+        if idle := [name for name in named if name not in self._racing]:
+            self.notes += f"None of the studies suits {', '.join(idle)}.\n"
 
     def methods(self, study: str) -> list[str]:
         """The chosen methods that enter this kind of study."""
@@ -151,13 +157,17 @@ class Plan:
     def study_code(self, study: str) -> str:
         if study in APPLICATIONS:
             return self._code.of(f"simulations.applications.{study}", ignoring=JUDGING)
-        return self._code.of(self._known.homes[study].__name__, ignoring=JUDGING)
+        home, kind = self._known.homes[study], type(self._known.studies[study])
+        own = self._code.of(home.__name__, kind.__name__, ignoring=JUDGING)
+        return digest_of(own, *self._of_study[study].contents)
+
+    def analysis_code(self, application: str) -> str:
+        return self._code.of(f"simulations.applications.{application}")
 
     def _method_code(self, name: str) -> str:
-        method = self._known.methods[name]
-        files = [file.read_bytes() if file.is_file() else "" for file in method.files()]
+        method, uses = self._known.methods[name], self._of_method[name]
         own = self._code.of(method.__module__, method.__name__)
-        return digest_of(self._scoring_code, own, method.software(), *files)
+        return digest_of(self._scoring_code, own, uses.software, *uses.contents)
 
     @cached_property
     def _scoring_code(self) -> str:
@@ -179,13 +189,10 @@ class Plan:
             study: {"replicates": self.replicates(study), "code": self.study_code(study)}
             for study in [*self.studies, *self.applications]
         }
-        entered = {
-            method for study in self.studies + self.contests for method in self.methods(study)
-        }
         methods = {
-            name: {"code": self.method_code(name), "software": self._known.methods[name].software()}
+            name: {"code": self.method_code(name), "software": self._of_method[name].software}
             for name in self._methods
-            if name in entered
+            if name in self._racing
         }
         record = provenance.software() | {"seeds": provenance.SEEDS, "config": self._settings}
         packages = dict(sorted(self._code.packages.items()))

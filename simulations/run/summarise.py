@@ -15,6 +15,7 @@ from simulations import tables as summaries
 from simulations.catalogue import study_at
 from simulations.claims import judge_claims
 from simulations.study import Study
+from stpde.arrays import Floats, distinct_sites
 from stpde.io.tables import write_csv
 
 
@@ -24,8 +25,23 @@ def tables(folder: str, *arguments: str) -> None:
         write_csv(table, Path(folder, f"{name}.csv"))
 
 
-def contest(out: str, *batches: str) -> None:
-    scores = _scores(batches).sort_values("rmse", kind="stable")
+def contest(out: str, samples: str, *arguments: str) -> None:
+    """From the held-out data, and each method's batch and predictions."""
+    scores = _scores(arguments).sort_values("rmse", kind="stable")
+    batch, scored = (
+        pickle.loads(Path(samples).read_bytes()),
+        set(scores.dropna(subset="rmse").method),
+    )
+    errors = {
+        method: predicted - batch.replicates[0].truth
+        for method, predicted in _fields(arguments).items()
+        if method in scored
+    }
+    if errors:
+        ratios = summaries.held_out_ratios(errors, distinct_sites(batch.grid)[1])
+        scores = scores.join(ratios, on="method")
+    leading = [*scores.loc[:, :"rmse"], "ratio", "ratio_low", "ratio_high"]
+    scores = scores.reindex(columns=list(dict.fromkeys([*leading, *scores])))
     write_csv(scores.drop(columns=["coverage", "interval_score", "crps", "cold"]), out)
 
 
@@ -42,7 +58,7 @@ def figures(folder: str, samples: str, *arguments: str) -> None:
     title = f"{study.title} ({count} replicate{'s' * (count > 1)})"
     save(boxplot(scores, title, "RMSE of the field"), Path(folder, "boxplot.png"))
     save(accuracy_against_time(scores, title), Path(folder, "tradeoff.png"))
-    estimates = {file.parent.name: np.load(file) for file in _files(arguments, ".npy")}
+    estimates = _fields(arguments)
     first = pickle.loads(Path(samples).read_bytes()).replicates[0]
     if "profiles" in study.offers:
         panel = curves_panel(study, first, estimates)
@@ -85,6 +101,10 @@ def _tables(arguments: tuple[str, ...]) -> dict[str, pd.DataFrame]:
 
 def _files(arguments: tuple[str, ...], suffix: str) -> list[Path]:
     return [Path(file) for file in arguments if file.endswith(suffix) and ":" not in file]
+
+
+def _fields(arguments: tuple[str, ...]) -> dict[str, Floats]:
+    return {file.parent.name: np.load(file) for file in _files(arguments, ".npy")}
 
 
 def _studies(arguments: tuple[str, ...]) -> list[Study]:

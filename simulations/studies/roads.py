@@ -1,6 +1,7 @@
 """A field along Helsinki's main streets, in place of the Milan data of Bernardi's chapter 3."""
 
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -9,7 +10,7 @@ from competitors import Sample
 from simulations.claims import Beats, Claim
 from simulations.fields.matern import MaternField
 from simulations.fields.sites import spaced_sites
-from simulations.fields.streets import MAIN, helsinki_streets, nearness
+from simulations.fields.streets import FILE, MAIN, helsinki_streets, nearness
 from simulations.study import Replicate, Study, generator, space_grid
 from stpde.arrays import Floats
 
@@ -44,6 +45,9 @@ class Roads(Study):
     def claims(self) -> list[Claim]:
         # Section 3.3 calls the road-aware fit more accurate, and makes no claim about kriging.
         return [Beats("srpde_roads", "srpde")]
+
+    def files(self) -> list[Path]:
+        return [FILE]
 
     @cached_property
     def streets(self) -> shapely.MultiLineString:

@@ -100,6 +100,28 @@ def test_check_explains_a_faulty_study(tmp_path, capsys, fault, status, explanat
     assert explanation in result[1]
 
 
+@pytest.mark.parametrize(
+    ("hook", "status", "explanation"),
+    [
+        ("def files(self): return []", 2, "must be class methods"),
+        ("def software(self): return ''", 2, "must be class methods"),
+        ("files = classmethod(lambda cls: 'mine.py')", 2, "not a list"),
+        ("files = classmethod(lambda cls: ['absent.npy'])", 1, "absent.npy, which is not there"),
+    ],
+)
+def test_check_explains_faulty_hooks(tmp_path, capsys, hook, status, explanation):
+    source = METHOD.format(fit="pass", predict="X[:, 0]") + f"    {hook}\n"
+    result = check(tmp_path, capsys, source)
+    assert result[0] == status
+    assert explanation in result[1]
+
+
+def test_a_studys_own_types_cannot_travel(tmp_path, capsys):
+    source = STUDY.format(**GOOD_STUDY).replace("False)", "False, extras={'a': Own()})")
+    status, said = check(tmp_path, capsys, source + "class Own: pass\n")
+    assert status == 1 and "other processes" in said
+
+
 def test_entry_points_are_listed_and_a_broken_one_is_left_out(tmp_path):
     (tmp_path / "theirs.py").write_text(METHOD.format(fit="pass", predict="X[:, 0]"))
     (tmp_path / "broken.py").write_text("import no_such_package")

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -84,6 +85,25 @@ def test_warnings_and_altered_inputs_are_recorded():
     rows = rows_when_the_second_replicate(lambda X: warnings.warn("odd", stacklevel=1) or X[:, 0])
     assert rows.warnings[1] == "UserWarning: odd; altered sample.X"
     assert rows.cold.tolist() == [True, False, False]
+
+
+def test_a_method_is_made_anew_when_the_sites_change():
+    class Forgetful(Method):
+        sites = None
+
+        def fit(self, sample):
+            self.sites = sample.points if self.sites is None else self.sites
+            assert np.array_equal(self.sites, sample.points)
+
+        def predict(self, X):
+            return X[:, 0]
+
+    first, second, third = BATCH.replicates
+    moved = third._replace(sample=replace(third.sample, X=third.sample.X[::-1]))
+    batch = BATCH._replace(replicates=[first, second, moved])
+    rows = scores_table(score_batch(batch, "forgetful", InProcess(Forgetful))[0])
+    assert rows.status.tolist() == ["ok"] * 3
+    assert rows.cold.tolist() == [True, False, True]
 
 
 def test_an_estimate_cannot_pass_for_a_score():

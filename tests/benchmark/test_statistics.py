@@ -14,6 +14,7 @@ from scipy import stats
 
 from simulations import tables
 from simulations.claims import Beats, BetaError, FindsAngle, Matches
+from simulations.report.exhibits import study_tables
 
 BASE = np.linspace(1, 2, 10)
 
@@ -145,5 +146,41 @@ def test_angles_are_compared_as_axes():
     scores = scores_of(a=[1, 1, 1]).assign(**angles)
     row = tables.angle_accuracy(scores).iloc[0]
     assert_allclose([row.median_error_degrees, row.max_error_degrees], [3, 90])
-    assert verdict(FindsAngle("a"), scores) == "holds"
-    assert verdict(FindsAngle("a"), scores[1:]) == "does not hold"
+
+
+@pytest.mark.parametrize(
+    ("degrees", "expected"),
+    [
+        ([1, 2, 3, 4, 4, 4], "holds"),
+        ([1, 2, 3, 4, 4], "inconclusive"),
+        ([1, 2, 3, 4, 4, 6], "inconclusive"),
+        ([6, 7, 8, 9, 9, 9], "does not hold"),
+    ],
+)
+def test_verdicts_on_angles(degrees, expected):
+    scores = scores_of(a=np.ones(len(degrees))).assign(angle=np.radians(degrees), true_angle=0)
+    assert verdict(FindsAngle("a"), scores) == expected
+
+
+def test_held_out_ratios_resample_whole_sites():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, 60)) * [[1.5], [1]]
+    # Repeating a site's rows adds no information.
+    errors = {"a": np.repeat(a, 20), "b": np.repeat(b, 20)}
+    table = tables.held_out_ratios(errors, np.repeat(np.arange(60), 20))
+
+    def ratio(a, b, axis=-1):
+        return np.linalg.norm(a, axis=axis) / np.linalg.norm(b, axis=axis)
+
+    theirs = stats.bootstrap((a, b), ratio, paired=True, method="percentile", rng=rng)
+    assert_allclose(table.loc["a"], [ratio(a, b), *theirs.confidence_interval], rtol=0.02)
+    assert_allclose(table.loc["b"], 1)
+
+
+def test_a_method_that_missed_replicates_is_not_the_reference():
+    scores = scores_of(lucky=[0.1, *[np.nan] * 9], worse=2 * BASE, sound=BASE)
+    made = {"summary": tables.summary, "wilcoxon": tables.wilcoxon, "failures": tables.failures}
+    made |= {"beta": tables.beta_accuracy, "angles": tables.angle_accuracy}
+    shown = study_tables("s", {name: make(scores.assign(reason="")) for name, make in made.items()})
+    against = next(table for table in shown if table.name == "s.against_best").data
+    assert against.set_index("method").median_ratio.to_dict() == {"lucky": 0.1, "worse": 2}

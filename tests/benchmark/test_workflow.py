@@ -133,6 +133,7 @@ def test_the_pm10_application(tmp_path):
     assert contest.reason["krig_st"].startswith("takes at most 10,000 rows")
     spread = pd.read_csv(ROOT / "examples/pm10.csv").pm10.std()
     assert contest.rmse["krig_exponential_by_day"] < 0.7 * spread
+    assert contest.ratio_high["krig_exponential_by_day"] == 1
     assert (tmp_path / "results/pm10/map.png").exists()
 
 
@@ -177,6 +178,30 @@ def test_bad_settings(changes, pattern):
 def test_opt_in_methods_enter_when_named():
     assert "mgcv_soap" not in plan().methods("cshape")
     assert plan(also=["mgcv_soap"]).methods("cshape") == [*plan().methods("cshape"), "mgcv_soap"]
+
+
+def test_a_named_method_that_enters_nothing_is_noted():
+    assert "suits stpde." in plan(studies=["holed"], methods=["srpde", "stpde"]).notes
+
+
+def test_a_study_is_redrawn_for_its_data_and_not_for_a_method_beside_it(tmp_path):
+    plugin, data = tmp_path / "both.py", tmp_path / "level.txt"
+    source = """
+from competitors import Method
+from simulations.study import Study
+class Beside(Method):
+    name, level = "beside", 1
+class Mine(Study):
+    name, description, domain, draw = "mine", "mine", None, None
+    def files(self): return ["level.txt"]
+"""
+
+    def code(text, level):
+        plugin.write_text(text)
+        data.write_text(level)
+        return plan(plugins=[str(plugin)], studies=["mine"]).study_code("mine")
+
+    assert code(source, "1") == code(source.replace(", 1", ", 2"), "1") != code(source, "2")
 
 
 def test_only_what_is_new_is_computed_and_a_kill_loses_nothing(tmp_path):

@@ -57,3 +57,15 @@ def test_the_isotropic_variogram_fit_is_gstats(tmp_path):
     model = fit_to_variogram(MATERN, PairBins(sample.X).variogram(sample.y))
     ours = [model.nugget, model.sill, np.sqrt(model.ranges[0, 0])]
     assert ours == pytest.approx([float(value) for value in theirs.split()], rel=0.01)
+
+
+def test_the_thin_plate_by_reml_is_mgcvs(tmp_path):
+    sample = STUDIES["matern"].draw(0).sample
+    np.savetxt(tmp_path / "data.txt", np.column_stack([sample.X, sample.y]))
+    script = """
+        smooth <- mgcv::gam(V3 ~ s(V1, V2, k = 199), data = read.table("data.txt"), method = "REML")
+        cat(fitted(smooth))"""
+    theirs = subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path, text=True)
+    ours = find_methods()["tps_reml"]()
+    ours.fit(sample)
+    assert ours.predict(sample.X) == pytest.approx(np.array(theirs.split(), float), abs=0.005)

@@ -15,7 +15,9 @@ rule split:
 
 rule contest:
     input:
-        lambda wildcards: plan.score_files(wildcards.study),
+        samples=lambda wildcards: plan.first_samples(wildcards.study),
+        scores=lambda wildcards: plan.score_files(wildcards.study),
+        fields=lambda wildcards: plan.first_fields(wildcards.study),
     output:
         "results/{study}/contest.csv",
     log:
@@ -24,7 +26,8 @@ rule contest:
     params:
         code=lambda wildcards: plan.summary_code,
     shell:
-        "{JOB:q} contest {output:q} {input:q} 2> {log:q}"
+        "{JOB:q} contest {output:q} {input.samples:q} {input.scores:q} {input.fields:q}"
+        " 2> {log:q}"
 
 
 for application, data in plan.applications.items():
@@ -39,6 +42,6 @@ for application, data in plan.applications.items():
         log:
             f"results/logs/{application}.log",
         params:
-            code=plan.study_code(application),
+            code=plan.analysis_code(application),
         shell:
             "{JOB:q} analyse {rule} results/{rule} {input:q} > {log:q} 2>&1"
