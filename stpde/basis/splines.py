@@ -154,9 +154,12 @@ def default_knots(times: Floats, n_sites: int) -> Floats:
     knots = _without_bursts(np.quantile(distinct, np.linspace(0, 1, count)))
     if shared:
         return knots
-    # A new row from the same period, as in cross-validation, may fall just beyond these.
-    margin = np.ptp(knots) * np.clip(10 / len(distinct), 0.02, 0.25)
-    return np.r_[knots[0] - margin, knots, knots[-1] + margin]
+    return np.r_[knots[0] - margin(distinct), knots, knots[-1] + margin(distinct)]
+
+
+def margin(scattered: Floats) -> float:
+    """How far beyond these times a new row of the same period may fall, as in cross-validation."""
+    return float(np.ptp(scattered) * np.clip(10 / len(scattered), 0.02, 0.25))
 
 
 def _without_bursts(knots: Floats) -> Floats:

@@ -65,13 +65,17 @@ def fit_best(
                 warnings.simplefilter("always")
                 fit(model)
             fitted[name] = model
-        except (InputError, ConvergenceError, np.linalg.LinAlgError) as error:
+        except (InputError, ConvergenceError) as error:
             if name == plainest:
                 _repeat(said[name])
                 raise
             note(f"The choice leaves out --model {name}: {error}")
     choice = choose(dict(reversed(fitted.items())))
-    if not choice.errors or max(choice.errors.values()) <= 1e-9 * np.abs(data.y).max():
+    # Errors are in the units of means, not of totals; and other families' deviances have none.
+    unit = np.abs(choice.model.estimate_.data.y).max() if options.family == "gaussian" else 1
+    if not choice.errors:
+        choice = Choice(plainest, fitted[plainest], choice.reason, {})
+    elif max(choice.errors.values()) <= 1e-9 * unit:
         choice = Choice(plainest, fitted[plainest], "the data cannot tell the models apart", {})
     _repeat(said[choice.name])
     return choice

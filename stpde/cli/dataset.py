@@ -58,6 +58,19 @@ class Dataset:
         rest = {name: column[kept] for name, column in columns.items() if column is not None}
         return replace(self, **rest, dropped=self.dropped + int(np.sum(~kept)))
 
+    def without_absent_levels(self) -> "Dataset":
+        """For when rows were dropped. A factor left with one level stays, and is refused later."""
+        widths = [len(self.layout.axes), *(len(one.effects) for one in self.layout.covariates)]
+        blocks = np.hsplit(self.X, np.cumsum(widths)[:-1])
+        covariates = list(self.layout.covariates)
+        for k, one in enumerate(covariates, 1):
+            level = (blocks[k] @ np.arange(1, widths[k] + 1)).astype(int) if one.levels else []
+            if len(used := np.unique(level)) > 1:
+                blocks[k] = np.equal.outer(level, used[1:])
+                covariates[k - 1] = replace(one, levels=tuple(one.levels[i] for i in used))
+        layout = replace(self.layout, covariates=tuple(covariates))
+        return replace(self, X=np.hstack(blocks), layout=layout)
+
 
 def read_dataset(options: Namespace) -> Dataset:
     _require_consistent(options)

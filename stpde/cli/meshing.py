@@ -50,7 +50,7 @@ def _meshed_regions(data: Dataset, n_nodes: int, outside: str | None) -> tuple[D
         if outside != "drop" or not inside.any():
             raise InputError(f"Found {strays}. Give --outside drop to leave them out.")
         note(f"Dropped {strays}.")
-    return data.keeping(inside), mesh
+    return data.keeping(inside).without_absent_levels(), mesh
 
 
 def _note_remote_sites(data: Dataset) -> None:
@@ -83,7 +83,8 @@ def _inside(data: Dataset, mesh: Mesh, outside: str | None) -> Dataset:
         note(f"Dropped {strays}.")
     if (shifted := (moved != sites).any(axis=1)).any():
         note(f"Moved onto the boundary {describe(shifted, moved[shifted])}.")
-    return replace(data, X=np.hstack([moved[site], data.X[:, 2:]])).keeping(~far[site])
+    data = replace(data, X=np.hstack([moved[site], data.X[:, 2:]]))
+    return data.keeping(~far[site]).without_absent_levels()
 
 
 def _swapped(data: Dataset, sites: Floats) -> Floats:

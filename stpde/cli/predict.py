@@ -12,6 +12,7 @@ import pandas as pd
 from stpde import load
 from stpde.arrays import Floats, Mask
 from stpde.cli.dataset import read_ends, require_columns
+from stpde.cli.georeference import could_be_degrees
 from stpde.cli.main import remark_lines, remarks
 from stpde.cli.meshing import snap_near
 from stpde.cli.regions import in_plane, regions_of, unmatched
@@ -25,7 +26,9 @@ from stpde.io.sheets import Sheet, read_sheet
 from stpde.io.tables import spreadsheet_safe, write_csv
 from stpde.io.times import read_times_as
 from stpde.layout import Layout
+from stpde.models.areal import sizes
 from stpde.models.base import PDERegression
+from stpde.models.families import LogLinear
 
 
 def run(options: Namespace) -> None:
@@ -91,6 +94,11 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
         raise InputError("--until needs a model with time.")
     if options.total and not (regions or options.until):
         raise InputError("--total needs --regions or --until, over which to sum.")
+    if options.total and _has_own_exposure(model):
+        raise InputError(
+            f"The model gives {layout.value}, which has no total over an area or a time. Leave out "
+            "--total, and multiply by each row's exposure."
+        )
     names = [options.key] if regions else list(layout.axes[:2])
     names += filter(None, [*layout.axes[2:], options.until, *(c.name for c in layout.covariates)])
     sheet = read_sheet(options.points, names, options.encoding, options.sheet)
@@ -107,6 +115,14 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
     write_points(sheet, complete, known, beyond, options)
     if model.estimate_.data.offset.any() and not options.total:
         note(f"Predictions are of {layout.value}, with no offset.")
+
+
+def _has_own_exposure(model: PDERegression) -> bool:
+    """Whether the fit had an offset, other than the area × duration of totals."""
+    data = model.estimate_.data
+    if not isinstance(model.estimate_.family, LogLinear) or not data.offset.any():
+        return False
+    return not np.allclose(np.exp(data.offset), sizes(data.support, model.mesh_), atol=0)
 
 
 def note_covariates_at_zero(layout: Layout) -> None:
@@ -176,7 +192,9 @@ def _places(
     if not (known := found != UNKNOWN).all():
         note(f"{unmatched(regions, sheet.column(key), found)}.")
     if known.any():
-        shapes[known] = in_plane(regions, found[known], layout.projection)[0]
+        # Beside a model in metres, such small numbers can only be degrees.
+        far = layout.projection.centre is None and not could_be_degrees(model.mesh_.nodes).all()
+        shapes[known] = in_plane(regions, found[known], layout.projection, degrees=far)[0]
     return shapes, known
 
 

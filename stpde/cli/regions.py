@@ -50,13 +50,22 @@ def georeferenced(
     return georeference(vertices[:: 1 + len(vertices) // 20_000], ("x", "y"), boundary, crs)
 
 
-def in_plane(regions: Regions, found: Indices, projection: Projection) -> tuple[Shapes, Floats]:
-    """Each row's polygon, and a point in it. A file that states no CRS has the projection's."""
+def in_plane(
+    regions: Regions, found: Indices, projection: Projection, degrees: bool = False
+) -> tuple[Shapes, Floats]:
+    """Each row's polygon, and a point in it.
+
+    A file that states no CRS has the projection's or, with `degrees`, is GeoJSON's if it can be.
+    """
     source = read_crs(regions.crs, f"The CRS of {regions.name}") if regions.crs else None
     target = CRS(projection.crs) if projection.crs else None
     used, position = np.unique(found, return_inverse=True)
     parts = [regions.polygons(number) for number in used]
-    moved = reprojected([one for some in parts for one in some], source, target, projection)
+    every = [one for some in parts for one in some]
+    degrees = degrees and source is None and regions.is_geojson
+    if degrees and could_be_degrees(shapely.get_coordinates(every)).all():
+        source = CRS(WGS84)
+    moved = reprojected(every, source, target, projection)
     planar = shapely.transform(moved, projection.to_plane)
     groups = np.split(planar, np.cumsum([len(some) for some in parts])[:-1])
     shapes = np.array(list(map(regions.merged, used, groups)), dtype=object)

@@ -10,13 +10,13 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats
-from stpde.errors import InputError, counted, name_rows
+from stpde.errors import InputError, counted, name_rows, note
 from stpde.functional.basis import ProfileBasis
 from stpde.functional.matern import CORRELATIONS, Matern
 from stpde.functional.profiles import AXES, Profiles, read_measurements, station_numbers
 from stpde.functional.screening import default_knots, usable
 from stpde.functional.smoothing import Smoother
-from stpde.functional.timeline import Timeline
+from stpde.functional.timeline import SLACK, Timeline
 from stpde.layout import Covariate, Layout
 from stpde.models import inputs
 from stpde.solvers.threads import blas_threads
@@ -56,6 +56,8 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
         step = inputs.read_lambda(self.time_step, "time_step")
         timeline = Timeline.of(table[:, 2], None if np.isnan(step) else step)
         profiles = Profiles.of(table, values, timeline)
+        if self.time_step is not None:
+            _note_pooled(profiles)
         basis = self._basis(profiles)
         profiles, dropped = usable(profiles, basis, self.hermite)
         _require_workable(profiles, len(basis))
@@ -79,6 +81,7 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
         With `return_std`, also its standard error, which leaves out the noise.
         """
         table = self.read_rows(X)
+        self.note_rounded(table[:, 2])
         with blas_threads():
             mean, variance = self._predict(table, return_std)
         return (mean, np.sqrt(variance.clip(0))) if return_std else mean
@@ -138,12 +141,30 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
         self._require_degrees(table)
         return table
 
+    def note_rounded(self, times: Floats) -> None:
+        """Say if times will count as others, unless the user chose the step."""
+        if self.time_step is None and self.profiles_.timeline.misses(times).any():
+            note(
+                f"The model has a curve only every {self.time_step_:.6g} in time, and other times "
+                "count as the nearest. Fit with a shorter time_step to predict between them."
+            )
+
     def _require_degrees(self, table: Floats) -> None:
         if self.geographic and (wrong := (np.abs(table[:, :2]) > [720, 90]).any(axis=1)).any():
             raise InputError(
                 "With geographic=True, x and y must be longitude and latitude in degrees, which "
                 f"they are not in {name_rows(wrong)}."
             )
+
+
+def _note_pooled(profiles: Profiles) -> None:
+    times, starts = profiles.X[:, 2], profiles.starts
+    spans = np.maximum.reduceat(times, starts) - np.minimum.reduceat(times, starts)
+    if count := np.sum(spans > SLACK * profiles.timeline.step):
+        note(
+            f"In {counted(count, 'profile')}, a site's rows of several times fall in one step, and "
+            "are smoothed as one curve. A shorter time_step would keep them apart."
+        )
 
 
 def read_whole(value: Any, name: str, least: int, most: int) -> int:

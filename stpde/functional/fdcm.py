@@ -104,6 +104,7 @@ class FDCM(ProfileRegression):
             raise InputError(f"A curve takes 1 to {MAX_CURVE_LEVELS:,} rows, not {len(table):,}.")
         if np.ptp(self.predictor_.places(table), axis=0).any() or np.ptp(table[:, 2]):
             raise InputError("The rows of a curve must share x, y, t and any loadings.")
+        self.note_rounded(table[:, 2])
         return self.predictor_.surface(table)
 
     def prediction_interval(self, X: ArrayLike, level: float = 0.95) -> Floats:

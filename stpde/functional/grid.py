@@ -71,6 +71,7 @@ def level_grid(
     at = sampling_times(model) if times is None else np.unique(layout.clock.from_user(times))
     if not len(at) or not np.isfinite(at).all():
         raise InputError(f"times must be one or more finite times, not {times!r}.")
+    model.note_rounded(at)
     x, y, step = cell_centres(shown, step, len(at))
     values = np.full((1 + se, len(at), len(y), len(x)), np.nan)
     for rows in chunks(len(y), 4 * len(x) * model.n_features_in_):

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stpde.arrays import Floats, Indices
+from stpde.arrays import Floats, Indices, Mask
 from stpde.basis.splines import distinct_times
 from stpde.errors import InputError
 
@@ -44,6 +44,10 @@ class Timeline(NamedTuple):
     def steps(self, times: Floats) -> Indices:
         steps = np.floor((times - self.origin) / self.step + 0.5)
         return steps.clip(-MOST_STEPS, MOST_STEPS).astype(np.int64)
+
+    def misses(self, times: Floats) -> Mask:
+        """Which times lie between the steps."""
+        return np.abs(times - self.times(self.steps(times))) > SLACK * self.step
 
     def times(self, steps: Indices) -> Floats:
         return self.origin + self.step * steps

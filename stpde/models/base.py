@@ -13,13 +13,13 @@ from stpde.arrays import Floats, Indices
 from stpde.basis.operator import Operator
 from stpde.basis.support import Support
 from stpde.basis.tensor import FieldBasis
-from stpde.errors import InputError
+from stpde.errors import ConvergenceError, InputError
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
 from stpde.layout import Covariate, Layout
 from stpde.models import areal, inputs
 from stpde.models.anisotropy import estimate_diffusion
-from stpde.models.doubts import warn_if_doubtful
+from stpde.models.doubts import warn_if_doubtful, warn_if_overdispersed
 from stpde.models.estimate import Estimate
 from stpde.models.families import FAMILIES
 from stpde.models.identifiability import require_identifiable, require_inside, without_empty_pieces
@@ -123,7 +123,10 @@ class PDERegression(Predictions):
         data = areal.as_means(data, basis.mesh, family, total)
         smoother = Smoother(basis, data, family, self._criterion)
         require_identifiable(basis, smoother.sampling, data, family)
-        estimate, ends = self._estimate(smoother, lambdas)
+        try:
+            estimate, ends = self._estimate(smoother, lambdas)
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"The penalty's parameters were not found. {error}") from None
         sampling, posterior = (
             np.sqrt(estimate.covariance.of_beta(kind).diagonal())
             for kind in ["sampling", "posterior"]
@@ -131,6 +134,7 @@ class PDERegression(Predictions):
         self._publish(estimate, (sampling, posterior), names, self._layout(names, y, data))
         if np.isnan(lambdas).any():
             warn_if_doubtful(estimate, dict(zip(self.lambda_names, ends, strict=True)))
+        warn_if_overdispersed(estimate)
         return self
 
     @abstractmethod

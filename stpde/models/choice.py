@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats, Mask
@@ -86,7 +87,7 @@ def _held_out_deviances(estimates: list[Estimate]) -> Floats:
 
 
 def _folds(estimate: Estimate) -> list[Mask]:
-    """Random sites. One that is alone on its piece of the mesh is never held out."""
+    """Random sites. One that alone tells of its piece of the mesh, or of a level, is kept in."""
     sites, site = estimate.data.support.sites
     piece = estimate.basis.mesh.piece_of(sites)
     # Dealt in turn, piece by piece, so that no fold takes a whole piece.
@@ -94,4 +95,15 @@ def _folds(estimate: Estimate) -> list[Mask]:
     fold = np.argsort(order) % N_FOLDS
     _, which, counts = np.unique(piece, return_inverse=True, return_counts=True)
     fold[counts[which] == 1] = -1
+    for number in range(N_FOLDS):
+        fold[site[_beyond_the_rest(estimate.data.covariates, fold[site] == number)]] = -1
     return [fold[site] == number for number in np.unique(fold[fold >= 0])]
+
+
+def _beyond_the_rest(covariates: Floats, held: Mask) -> Mask:
+    """The held rows whose covariates have effects that the other rows cannot estimate."""
+    varying = covariates[:, np.ptp(covariates, axis=0) > 0]
+    scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+    design = np.column_stack([np.ones(len(held)), scaled])
+    unseen = linalg.null_space(design[~held].T @ design[~held], rcond=1e-12)
+    return held & (np.abs(design @ unseen) > 1e-4).any(axis=1)

@@ -1,4 +1,4 @@
-"""Warnings about a choice of λ that deserves a second look."""
+"""Warnings about a fit that deserves a second look."""
 
 import warnings
 from collections.abc import Mapping
@@ -43,16 +43,19 @@ def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
             f"{n_distinct} distinct rows. If the data are noisy, remove any copied rows"
             f"{FOR_GCV * (estimate.criterion == 'gcv')}, and do not trust these standard errors."
         )
-    if (
-        not estimate.family.has_dispersion
-        and (excess := estimate.deviance / estimate.residual_df) > 2
-    ):
-        messages.append(
-            f"The data vary {excess:.2g} times as much as a {estimate.family.name} response would, "
-            "so the standard errors are too small. Divide the weights by about that."
-        )
     for message in messages:
         warnings.warn(message, SmoothingWarning, stacklevel=4)
+
+
+def warn_if_overdispersed(estimate: Estimate) -> None:
+    if not estimate.family.has_dispersion and estimate.deviance > 2 * estimate.residual_df > 0:
+        warnings.warn(
+            f"The data vary {estimate.deviance / estimate.residual_df:.2g} times as much as a "
+            f"{estimate.family.name} response would, so the standard errors are too small. Divide "
+            "the weights by about that.",
+            SmoothingWarning,
+            stacklevel=4,
+        )
 
 
 def _smoothest(basis: FieldBasis, name: str) -> str:

@@ -7,7 +7,7 @@ from stpde.arrays import Floats
 from stpde.basis.coefficients import Coefficient, as_numbers, called
 from stpde.basis.operator import Operator
 from stpde.basis.parabolic import ParabolicBasis
-from stpde.basis.splines import Steps, distinct_times
+from stpde.basis.splines import Steps, distinct_times, margin
 from stpde.basis.support import Support
 from stpde.errors import InputError
 from stpde.geometry import Mesh
@@ -32,7 +32,8 @@ class Parabolic(PDERegression):
     criterion : "gcv" or "reml", by which they are chosen.
     operator : an `Operator`. The default gives the heat equation, with a diffusivity of one.
     times : the ends of the steps, from the initial time to the last; they may run beyond the data.
-        By default every sampling time or, if there are over 41, 40 equal steps.
+        By default every sampling time or, if there are over 41, 40 equal steps; these run a little
+        beyond times that sites do not share.
     initial : the field at `times[0]`, as a number, a function from (n, 2) points to n numbers, or
         an array over the nodes. By default it is estimated.
     family : "gaussian", "poisson", "binomial" or "gamma".
@@ -104,5 +105,6 @@ class Parabolic(PDERegression):
         require_two_times(support)
         times = distinct_times(support.times.ravel())
         if len(times) > MOST_DEFAULT_STEPS + 1:
-            return np.linspace(times[0], times[-1], MOST_DEFAULT_STEPS + 1)
+            beyond = margin(times) * (len(times) > support.times.size / 2)
+            return np.linspace(times[0] - beyond, times[-1] + beyond, MOST_DEFAULT_STEPS + 1)
         return times

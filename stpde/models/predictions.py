@@ -147,6 +147,11 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
                 f"prediction_interval is for a gaussian response, not a {family.name} one. "
                 f"field_interval gives intervals for the {family.link} of its mean."
             )
+        if self.estimate_.data.by_size and sample_weight is None:
+            raise InputError(
+                "The fit weighed each row by its area × duration, so a new row's noise depends on "
+                "its own. Give that as sample_weight."
+            )
         with np.errstate(divide="ignore"):
             noise = self.estimate_.dispersion / inputs.read_weights(sample_weight, len(table))
         spread = np.sqrt(self._variance(table, kind) + noise)

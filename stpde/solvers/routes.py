@@ -47,7 +47,7 @@ def route(n_rows: int, n_nodes: int, n_splines: int) -> type[Solution]:
 def solve(problem: Problem, lambdas: Floats, like: Solution | None = None) -> Solution:
     basis = problem.basis
     chosen = route(len(problem.y), *basis.shape) if basis.separable else SparseSolution
-    _require_room(problem, chosen)
+    require_room(problem, chosen)
     if isinstance(basis, MaternBasis):
         chosen = MaternSolution
     try:
@@ -57,7 +57,7 @@ def solve(problem: Problem, lambdas: Floats, like: Solution | None = None) -> So
         raise InputError(f"{str(error).rstrip('.')}. Give larger smoothing parameters.") from None
 
 
-def _require_room(problem: Problem, chosen: type[Solution]) -> None:
+def require_room(problem: Problem, chosen: type[Solution]) -> None:
     """A region couples all of its nodes, and an interval or a cycle all its functions of time."""
     sampling, (n_nodes, n_times) = problem.sampling, problem.basis.shape
     reach, width = np.diff(sampling.space.indptr).astype(float), sampling.time.width

@@ -147,6 +147,16 @@ def test_degrees_come_back_as_degrees(stpde, files, survey):
         )
 
 
+@pytest.mark.parametrize("stray", ["arable", "urban"])  # the first level, and the last
+def test_a_level_found_only_outside_goes_with_its_rows(stpde, files, survey, stray):
+    kind = np.where(np.arange(len(survey)) % 2, "mud", "sand").astype(object)
+    survey = survey.assign(kind=np.r_[[stray], kind[1:]], z=survey.z + 50 * (kind == "sand"))
+    survey.assign(x=np.r_[400_000, survey.x[1:]]).to_csv("data.csv")
+    assert stpde(f"{QUICK} --outside drop --covariate kind --model srpde").status == 0
+    model = load("out")
+    assert model.layout_.effects == ["kind[sand]"] and model.beta_ == pytest.approx(50, abs=1)
+
+
 def test_sites_outside(stpde, files, survey):
     survey.assign(
         x=np.r_[499_999.5, 502_300, survey.x[2:]], y=np.r_[[5_000_100] * 2, survey.y[2:]]

@@ -73,6 +73,33 @@ def test_totals_in_degrees_give_a_density_per_square_kilometre(stpde, table):
     assert_allclose(totals.prediction, totals.z, 1e-5)
 
 
+def test_the_choice_for_totals_is_made_in_any_units(stpde, table):
+    vast = shapely.transform(SQUARES, lambda points: 100 * points)
+    write_geojson("squares.json", vast, CODES)
+    table.assign(z=table.z * shapely.area(vast)).to_csv("data.csv", index=False)
+    assert stpde(f"{FIT} squares.json --total --covariate w").status == 0
+    errors = json.loads(Path("out/summary.json").read_text())["choice"]["errors"]
+    assert len(errors) == 3 and 0.05 < min(errors.values()) < 0.5  # the noise is 0.1
+
+
+def test_geojson_in_degrees_is_predicted_by_a_model_in_metres(stpde, table):
+    change = Transformer.from_crs("EPSG:32632", "EPSG:4326", always_xy=True)
+    degrees = shapely.transform(SQUARES, change.transform, interleaved=False)
+    write_geojson("degrees.json", degrees, CODES)
+    assert stpde(f"{FIT} squares.json --crs EPSG:32632 --model srpde").status == 0
+    again = stpde("predict out data.csv --regions degrees.json --key code").table
+    assert_allclose(again.prediction, pd.read_csv("out/fitted.csv").fitted, 1e-5)
+
+
+def test_only_counts_over_areas_have_totals(stpde, table):
+    fit = f"{FIT} squares.json --value cases --family poisson --model srpde"
+    totals = "predict out data.csv --regions squares.json --key code --total"
+    assert stpde(f"{fit} --total").status == 0
+    assert stpde(totals).table.prediction.sum() == pytest.approx(table.cases.sum())
+    assert stpde(f"{fit} --exposure people").status == 0
+    assert "multiply by each row's exposure" in stpde(totals).err
+
+
 def test_features_that_share_a_key_are_one_region(stpde, table):
     write_geojson("squares.json", SQUARES, [*CODES[:-1], CODES[0]])
     assert "Dropped 1 row, as" in stpde(f"{FIT} squares.json --outside drop").out

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 from soundings import soundings
 
-from stpde import InputError, SmoothingWarning, load
+from stpde import DataWarning, InputError, SmoothingWarning, load
 from stpde.cli.main import main
-from stpde.functional import FDCM, PKFD, plot
+from stpde.functional import FDCM, OKFD, PKFD, plot
 
 X, y = soundings(10, 6, 4)
 FRAME = pd.DataFrame(X, columns=["east", "north", "day", "depth", "cover"])
@@ -171,3 +171,10 @@ def test_the_command_explains_bad_flags(stpde, flags, message):
     assert status == 2
     assert message in said
     assert not Path("o").exists()
+
+
+def test_times_are_not_rounded_or_pooled_in_silence(model):
+    with pytest.warns(DataWarning, match="count as the nearest"):
+        model.predict(FRAME[:1].assign(day=0.4))
+    with pytest.warns(DataWarning, match="smoothed as one curve"):
+        OKFD(4, time_step=2).fit(X[:, :4], y)

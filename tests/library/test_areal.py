@@ -56,6 +56,10 @@ def test_totals_are_means_in_any_units():
     discs = shapely.transform(DISCS, lambda points: 1000 * points + 5e6)
     totals = SRPDE(mesh).fit_areal(discs, Y * shapely.area(discs), total=True)
     assert_allclose(totals.predict(1000 * X + 5e6, True), means.predict(X, True), atol=1e-4)
+    in_metres = totals.prediction_interval(1000 * X + 5e6, sample_weight=1e5)
+    assert_allclose(in_metres, means.prediction_interval(X, sample_weight=0.1), atol=1e-3)
+    with pytest.raises(InputError, match="Give that as sample_weight"):
+        means.prediction_interval(X)
 
 
 def test_gcv_is_least_as_reported():

@@ -54,6 +54,13 @@ def test_a_site_alone_on_an_islet_stays_in():
     assert choose(fits(X, y, 0.02, mesh=mesh)).errors["0.02"] < 0.5
 
 
+def test_sites_with_a_level_of_their_own_stay_in():
+    X, y = in_space(100)
+    rare = np.eye(100, 20)
+    model = SRPDE(COARSE, lambda_s=0.02).fit(np.hstack([X, rare]), y + 100 * rare.sum(axis=1))
+    assert 0.3 < choose({"rare": model}).errors["rare"] < 0.5  # the noise is 0.3
+
+
 def test_too_few_sites_leave_the_first():
     choice = choose(fits(*in_space(4), 1, 2))
     assert (choice.name, choice.errors) == ("1", {})

@@ -21,6 +21,7 @@ from stpde import (
     InputError,
     Operator,
     Parabolic,
+    SmoothingWarning,
     Splines,
     load,
 )
@@ -138,3 +139,10 @@ def test_a_fit_that_diverges_says_why(lambda_s):
         SRPDE(COARSE, lambda_s=lambda_s, family="binomial").fit(X, X[:, 2] > 2)
     with pytest.raises(InputError, match="Every response is 0"):
         SRPDE(COARSE, lambda_s=lambda_s, family="poisson").fit(X, np.zeros(len(X)))
+
+
+def test_overdispersion_is_reported_at_a_given_lambda():
+    X, _ = in_space(80)
+    counts = 50 * np.random.default_rng(0).poisson(3, 80)
+    with pytest.warns(SmoothingWarning, match="standard errors are too small"):
+        SRPDE(COARSE, family="poisson", lambda_s=1).fit(X, counts)

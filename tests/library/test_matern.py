@@ -16,7 +16,9 @@ from scipy.special import gamma, kv
 from sklearn.base import clone
 
 from simulations.fields.sites import uniform_sites
-from stpde import InputError, MaternPDE, Mesh, SmoothingWarning, load
+from stpde import ConvergenceError, InputError, MaternPDE, Mesh, SmoothingWarning, load
+from stpde.solvers import routes
+from stpde.solvers.matern import refinement
 
 
 def covariance(mesh, order, kappa, diffusion, leak):
@@ -161,6 +163,34 @@ def test_large_regions_are_kriged_as_blocks(order):
     level = (inverse @ y).sum() / inverse.sum()
     expected = level + prior @ means.T @ inverse @ (y - level)
     assert_allclose(model.field(mesh.nodes), expected, atol=1e-5)
+
+
+def test_subdivision_stops_where_regions_would_couple_too_many_nodes(monkeypatch, tmp_path):
+    for module in (routes, refinement):
+        monkeypatch.setattr(module, "MAX_COUPLED_PAIRS", 20_000)
+    corners = np.mgrid[0:6, 0:5].reshape(2, -1).T
+    squares = shapely.box(*corners.T, *(corners + 1).T)
+    y = np.sin(corners).sum(axis=1) + np.random.default_rng(0).normal(0, 0.1, 30)
+    mesh = Mesh.from_polygon(shapely.box(0, 0, 6, 5), n_nodes=40)
+    model = MaternPDE(mesh, order=2).fit_areal(squares, y)
+    model.save(tmp_path / "model")
+    assert_allclose(load(tmp_path / "model").predict(corners, True), model.predict(corners, True))
+    with pytest.raises(InputError, match="pairs of coefficients"):
+        MaternPDE(mesh, order=2, subdivisions=8).fit_areal(squares, y)
+
+
+def test_a_singular_order_gives_way_to_a_lower_one(monkeypatch):
+    search = refinement.best_near
+
+    def only_second(system, start, *rest):
+        if start.order > 2:
+            raise np.linalg.LinAlgError("Singular.")
+        return search(system, start, *rest)
+
+    monkeypatch.setattr(refinement, "best_near", only_second)
+    assert MaternPDE(COARSE, subdivisions=1).fit(*in_space(60)).order_ == 2
+    with pytest.raises(ConvergenceError, match="Singular"):
+        MaternPDE(COARSE, order=3).fit(*in_space(60))
 
 
 def test_a_saved_model_predicts_the_same(tmp_path):

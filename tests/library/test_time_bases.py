@@ -6,6 +6,7 @@ from dense import Dense, element_matrices, element_values
 from numpy.testing import assert_allclose
 from problems import COARSE, KNOTS, in_space_time
 from scipy import linalg
+from sklearn.model_selection import cross_val_score
 
 from stpde import STPDE, Fourier, InputError, Operator, Parabolic, Splines
 
@@ -64,18 +65,22 @@ def test_harmonic_acceleration(solver, use_solver):
     assert_allclose(model.predict(X + [0, 0, 1000 * period, 0]), model.predict(X), atol=1e-9)
 
 
-def test_the_parabolic_model_with_uneven_steps_and_an_estimated_start():
-    times, source = np.array([0, 0.5, 1.5, 2, 3]), 0.7
-    steps, stiffness = np.diff(times), R1 + 0.4 * R0
-    change = np.diff(np.eye(5), axis=0) / steps[:, None]
-    misfit = np.kron(R0, change) + np.kron(stiffness, np.eye(5)[1:])
-    start = np.kron(stiffness, np.eye(5)[:1])
+@pytest.mark.parametrize(
+    ("times", "reaction"),
+    [([0, 0.5, 1.5, 2, 3], 0.4), (np.linspace(-3, 4, 22), 0)],  # the second starts with no data
+)
+def test_the_parabolic_model_with_an_estimated_start(times, reaction):
+    unit, source = np.eye(len(times)), 2 * reaction
+    steps, stiffness = np.diff(times), R1 + reaction * R0
+    change = np.diff(unit, axis=0) / steps[:, None]
+    misfit = np.kron(R0, change) + np.kron(stiffness, unit[1:])
+    start = np.kron(stiffness, unit[:1])
     penalty = 0.05 * misfit.T @ np.kron(np.linalg.inv(R0), np.diag(steps)) @ misfit
     penalty += 0.2 * start.T @ np.linalg.solve(R0, start)
-    hats = np.column_stack([np.interp(X[:, 2], times, one) for one in np.eye(5)])
-    operator = Operator(reaction=0.4, forcing=source)
+    hats = np.column_stack([np.interp(X[:, 2], times, one) for one in unit])
+    operator = Operator(reaction=reaction, forcing=source)
     model = Parabolic(COARSE, lambda_s=0.05, lambda_initial=0.2, operator=operator, times=times)
-    assert_is_ridge(model.fit(X, Y), products(hats), penalty, known=source / 0.4)
+    assert_is_ridge(model.fit(X, Y), products(hats), penalty, known=2 * bool(reaction))
 
 
 @pytest.mark.parametrize(
@@ -93,3 +98,8 @@ def test_the_parabolic_model_with_uneven_steps_and_an_estimated_start():
 def test_refusals(make, pattern):
     with pytest.raises(InputError, match=pattern):
         make().fit(*in_space_time())
+
+
+def test_the_parabolic_model_can_be_cross_validated_on_scattered_times():
+    model = Parabolic(COARSE, lambda_s=0.01, lambda_initial=0.01)
+    assert cross_val_score(model, X, Y, cv=3).min() > 0.5

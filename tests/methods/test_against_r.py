@@ -63,7 +63,7 @@ def test_the_thin_plate_by_reml_is_mgcvs(tmp_path):
     sample = STUDIES["matern"].draw(0).sample
     np.savetxt(tmp_path / "data.txt", np.column_stack([sample.X, sample.y]))
     script = """
-        smooth <- mgcv::gam(V3 ~ s(V1, V2, k = 199), data = read.table("data.txt"), method = "REML")
+        smooth <- mgcv::gam(V3 ~ s(V1, V2, k = 200), data = read.table("data.txt"), method = "REML")
         cat(fitted(smooth))"""
     theirs = subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path, text=True)
     ours = find_methods()["tps_reml"]()

@@ -12,8 +12,10 @@ from stpde.geometry.ellipse import starting_shapes
 from stpde.progress import progress
 from stpde.solvers.matern.fit import MaternSystem
 from stpde.solvers.matern.search import Parameters, Trial, best_near
+from stpde.solvers.routes import MAX_COUPLED_PAIRS, require_room
 from stpde.solvers.solution import Problem
 from stpde.solvers.sparse.scales import areas_at_sites
+from stpde.solvers.sparse.solution import SparseSolution
 from stpde.solvers.threads import blas_threads
 
 # Nodes among the sites for each degree of freedom: to tell orders apart, and for an isotropic
@@ -31,26 +33,35 @@ def best_fit(problem: Problem, orders: Sequence[int], parts: int | None, isotrop
     per_site, per_node = areas_at_sites(problem)[:2]
     among_sites = len(support.sites[0]) * np.median(per_site / per_node)
     spacing = np.sqrt(np.median(per_node))
-    most = parts or max(int(np.sqrt(MOST_NODES / len(mesh.nodes))), 1)
+    most = parts or _most_parts(problem)
 
     def system_in(count: int) -> MaternSystem:
         basis = replace(problem.basis, mesh=_subdivided(mesh, count))
-        return MaternSystem(problem._replace(basis=basis, sampling=basis.sampling(support)))
+        finer = problem._replace(basis=basis, sampling=basis.sampling(support))
+        require_room(finer, SparseSolution)
+        return MaternSystem(finer)
 
     def parts_for(nodes: float) -> int:
         return int(np.clip(np.ceil(np.sqrt(nodes / among_sites)), 1, most))
 
+    require_room(problem, SparseSolution)
     count, system = 1, MaternSystem(problem)
     n_resolved = min(len(support.sites[0]), len(mesh.nodes))
     start = _start(system, orders[0], n_resolved, starting_shapes()[: 1 if isotropic else None])
     with progress(None, "Maximising the likelihood", "search") as bar:
         while True:
-            trials = []
+            trials: list[Trial] = []
             for order in orders:
-                trials.append(best_near(system, start.at_order(order), spacing / count, isotropic))
-                start = trials[-1].parameters
+                try:
+                    trial = best_near(system, start.at_order(order), spacing / count, isotropic)
+                except np.linalg.LinAlgError:
+                    if not trials:
+                        raise
+                    break  # a higher order is worse conditioned
+                trials.append(trial)
+                start = trial.parameters
                 bar.update()
-                if trials[-1].score > trials[-2:][0].score:
+                if trial.score > trials[-2:][0].score:
                     break  # past the best order
             best = min(trials, key=lambda trial: trial.score)
             if parts_for(NODES_TO_COMPARE * best.fit.edf) <= count:
@@ -65,6 +76,14 @@ def best_fit(problem: Problem, orders: Sequence[int], parts: int | None, isotrop
         if final <= count:
             return best
         return best_near(system_in(final), start, spacing / final, isotropic)
+
+
+def _most_parts(problem: Problem) -> int:
+    most = np.sqrt(MOST_NODES / len(problem.basis.mesh.nodes))
+    if not problem.sampling.support.is_pointwise:  # a region couples every pair of its nodes
+        pairs = np.sum(np.diff(problem.sampling.space.indptr).astype(float) ** 2)
+        most = min(most, (MAX_COUPLED_PAIRS / pairs) ** 0.25)
+    return max(int(most), 1)
 
 
 def _start(system: MaternSystem, order: int, n_resolved: int, shapes: Floats) -> Parameters:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from stpde.arrays import Floats, Indices
+from stpde.arrays import Floats, Indices, Mask
 
 LEAF_SIZE = 80
 
@@ -32,11 +32,13 @@ class Front:
         return len(self.own) + len(self.later)
 
 
-def dissect(positions: Floats, rows: Indices, columns: Indices, n_fields: int = 1) -> list[Front]:
+def dissect(
+    positions: Floats, rows: Indices, columns: Indices, n_fields: int = 1, last: Mask | None = None
+) -> list[Front]:
     """The fronts, children first, of a pattern that lists each pair of unknowns once.
 
     The unknowns are each field in turn, at every position. Those of one position stay together,
-    since a field's own block may be singular.
+    since a field's own block may be singular. The positions that are `last` wait until the end.
     """
     count = len(positions)
     edges = rows % count, columns % count
@@ -55,12 +57,16 @@ def dissect(positions: Floats, rows: Indices, columns: Indices, n_fields: int = 
                 near, touches = part[~far], graph[part[~far]] @ beyond
                 beyond[part[far]] = False
                 children, part = split(near[~touches]) + split(part[far]), near[touches]
+        return join(part, children)
+
+    def join(part: Indices, children: list[Front]) -> list[Front]:
         if not len(part):
             return children
         fronts.append(Front(np.add.outer(count * np.arange(n_fields), part).ravel(), children))
         return fronts[-1:]
 
-    split(np.arange(count))
+    last = np.zeros(count, dtype=bool) if last is None else last
+    join(np.flatnonzero(last), split(np.flatnonzero(~last)))
     _connect(fronts, rows, columns)
     return fronts
 

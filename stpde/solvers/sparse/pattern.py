@@ -7,7 +7,7 @@ complement, so M⁻¹ is never formed and the system stays sparse.
 import numpy as np
 from scipy import sparse
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Mask
 from stpde.basis.elements import node_pairs
 from stpde.basis.support import Sampling
 from stpde.basis.tensor import FieldBasis
@@ -36,7 +36,9 @@ class MixedPattern:
         n = self.psi.shape[1]
         rows = np.concatenate([self.pairs[0], n + self.upper_mass.row, self.root.col])
         columns = np.concatenate([self.pairs[1], n + self.upper_mass.col, n + self.root.row])
-        self.fronts = dissect(self._positions(), rows, columns, n_fields=2)
+        self.fronts = dissect(
+            self._positions(), rows, columns, n_fields=2, last=self._anchors(sampling)
+        )
 
     def on_free(self, rows: sparse.csr_array) -> sparse.csr_array:
         return rows if self._basis.free.all() else rows[:, self._basis.free]
@@ -60,6 +62,16 @@ class MixedPattern:
         in_time = sparse.csr_array(np.abs(np.subtract.outer(range(count), range(count))) <= 1)
         every = sparse.kron(in_time, basis.equation.mass, "csr")
         return self.on_free(self.on_free(every).T.tocsr())
+
+    def _anchors(self, sampling: Sampling) -> Mask:
+        """A node of each piece's first state, to hold its level until every row has been seen.
+
+        The early steps may have no data, and a region may tell only of several pieces together.
+        """
+        basis, anchors = self._basis, np.zeros(len(self._basis.free), dtype=bool)
+        if not (basis.separable and sampling.support.is_pointwise):
+            anchors[np.unique(basis.mesh.pieces, return_index=True)[1]] = True
+        return anchors[basis.free]
 
     def _positions(self) -> Floats:
         """A step counts as two edges: a cut across time holds the field, but not its misfit too."""
