@@ -23,9 +23,10 @@ properties:
     exclusiveMinimum: 0
     maximum: 1000000
   replicates:
-    type: [integer, "null"]
+    type: [integer, object, "null"]
     minimum: 1
     maximum: 100000
+    additionalProperties: {type: integer, minimum: 1, maximum: 100000}
   batch_size:
     type: integer
     minimum: 1

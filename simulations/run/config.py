@@ -11,11 +11,19 @@ from simulations.bundle import WORKFLOW
 from stpde import InputError
 
 
+def as_typed(value: Any) -> Any:
+    """Snakemake's command line gives null, and the numbers in a mapping, as text."""
+    if isinstance(value, Mapping):
+        return {key: int(it) if str(it).isdecimal() else it for key, it in value.items()}
+    return None if value == "null" else value
+
+
 def check_config(config: Mapping[str, Any], names: Mapping[str, Iterable[str]]) -> None:
-    """Refuse whatever breaks the schema. `names` holds the valid items of some of its lists."""
+    """Refuse whatever breaks the schema. `names` holds the valid items, or keys, of some settings."""
     schema = yaml.safe_load((WORKFLOW / "config.schema.yaml").read_text(encoding="utf-8"))
     for key, valid in names.items():
-        schema["properties"][key]["items"]["enum"] = list(valid)
+        rules = schema["properties"][key]
+        rules["items" if "items" in rules else "propertyNames"] = {"enum": list(valid)}
     problems = [_explain(error) for error in Draft202012Validator(schema).iter_errors(config)]
     if problems:
         raise InputError("\n".join(problems))
@@ -31,7 +39,8 @@ def _explain(error: ValidationError) -> str:
         )
     key = error.path[0]
     if error.validator == "enum":
-        return unknown_name(error.instance, str(key), schema["enum"])
+        kind = "simulated studies" if key == "replicates" else str(key)
+        return unknown_name(error.instance, kind, schema["enum"])
     wants_list = error.validator == "type" and "array" in schema["type"]
     hint = f" Write {key}=[{error.instance}]." if wants_list else ""
     return f"Bad setting for {key}: {error.message}.{hint}"

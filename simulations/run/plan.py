@@ -14,7 +14,7 @@ from simulations.applications import APPLICATIONS
 from simulations.bundle import EXAMPLES
 from simulations.catalogue import Catalogue
 from simulations.run import batches, outside, provenance
-from simulations.run.config import check_config
+from simulations.run.config import as_typed, check_config
 from simulations.run.fingerprint import Fingerprints, digest_of
 from simulations.run.folder import RESULTS
 from stpde import InputError
@@ -40,16 +40,14 @@ class Plan:
     """The checked settings."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        # Snakemake reads `key=null` as text.
-        settings: dict[str, Any]
-        settings = {key: None if value == "null" else value for key, value in config.items()}
+        settings = {key: as_typed(value) for key, value in config.items()}
         check_config(settings, {})
         self._settings, self._code = settings, Fingerprints()
         self._known = known = Catalogue(map(_resolve, settings["plugins"]))
         self.method_code, self._batches = cache(self._method_code), cache(self._find_batches)
         every_study = [*known.studies, *(n for n, app in APPLICATIONS.items() if app.shipped)]
         names = {"studies": every_study, "methods": known.methods, "also": known.methods}
-        check_config(settings, names)
+        check_config(settings, names | {"replicates": known.studies})
 
         usual = [name for name, method in known.methods.items() if not method.opt_in]
         self._methods = list(dict.fromkeys([*(settings["methods"] or usual), *settings["also"]]))
@@ -92,7 +90,9 @@ class Plan:
     def replicates(self, study: str) -> int:
         if study in APPLICATIONS:
             return 1
-        return int(self._settings["replicates"] or self._known.studies[study].published_replicates)
+        given = self._settings["replicates"]
+        count = given.get(study) if isinstance(given, dict) else given
+        return int(count or self._known.studies[study].published_replicates)
 
     def time_limit(self, method: str) -> float:
         return float(self._known.methods[method].time_limit or self._settings["time_limit"])

@@ -138,7 +138,7 @@ def test_the_pm10_application(tmp_path):
 
 
 def test_a_planar_study_and_the_swiss_application(tmp_path):
-    settings = ["studies=[matern,swiss]", "methods=[srpde_reml,stpde]", "replicates=2"]
+    settings = ["studies=[matern,swiss]", "methods=[srpde_reml,stpde]", "replicates={matern: 2}"]
     status, output = snakemake(tmp_path, *settings)
     assert status == 0, output
     results = tmp_path / "results"
@@ -166,6 +166,8 @@ def test_a_misspelt_name_stops_the_run_at_once(tmp_path):
         ({"methods": ["kriging"]}, "not among the methods: stpde, .*krig_st"),
         ({"replicate": 5}, "'replicate' is not among the config keys: .*replicates"),
         ({"replicates": 0}, "replicates: 0 is less than"),
+        ({"replicates": {"holed": "0"}}, "replicates: 0 is less than"),
+        ({"replicates": {"hole": 3}}, "not among the simulated studies: .*Did you mean 'holed'"),
         ({"studies": "cshape"}, r"Write studies=\[cshape\]"),
         ({"venice": "nowhere"}, "has no observations.csv"),
     ],
@@ -178,6 +180,10 @@ def test_bad_settings(changes, pattern):
 def test_opt_in_methods_enter_when_named():
     assert "mgcv_soap" not in plan().methods("cshape")
     assert plan(also=["mgcv_soap"]).methods("cshape") == [*plan().methods("cshape"), "mgcv_soap"]
+
+
+def test_studies_without_a_count_of_their_own_keep_the_published_one():
+    assert list(map(plan(replicates={"holed": 3}).replicates, ["holed", "matern"])) == [3, 200]
 
 
 def test_a_named_method_that_enters_nothing_is_noted():
