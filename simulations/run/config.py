@@ -19,7 +19,7 @@ def as_typed(value: Any) -> Any:
 
 
 def check_config(config: Mapping[str, Any], names: Mapping[str, Iterable[str]]) -> None:
-    """Refuse whatever breaks the schema. `names` holds the valid items, or keys, of some settings."""
+    """Refuse whatever breaks the schema. `names` holds the valid items or keys of some settings."""
     schema = yaml.safe_load((WORKFLOW / "config.schema.yaml").read_text(encoding="utf-8"))
     for key, valid in names.items():
         rules = schema["properties"][key]

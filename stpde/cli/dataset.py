@@ -64,10 +64,10 @@ class Dataset:
         blocks = np.hsplit(self.X, np.cumsum(widths)[:-1])
         covariates = list(self.layout.covariates)
         for k, one in enumerate(covariates, 1):
-            level = (blocks[k] @ np.arange(1, widths[k] + 1)).astype(int) if one.levels else []
-            if len(used := np.unique(level)) > 1:
+            level = blocks[k] @ np.arange(1, widths[k] + 1)
+            if one.levels and len(used := np.unique(level)) > 1:
                 blocks[k] = np.equal.outer(level, used[1:])
-                covariates[k - 1] = replace(one, levels=tuple(one.levels[i] for i in used))
+                covariates[k - 1] = replace(one, levels=tuple(one.levels[int(i)] for i in used))
         layout = replace(self.layout, covariates=tuple(covariates))
         return replace(self, X=np.hstack(blocks), layout=layout)
 
