@@ -1,6 +1,7 @@
 """A method in a process of its own, so that a crash or a hang costs one fit and no more."""
 
 import faulthandler
+import gc
 import os
 import pickle
 import re
@@ -114,7 +115,10 @@ def _serve() -> None:
         answers.flush()
 
     address, limit = pickle.load(questions)
+    gc.disable()  # imports leave no garbage, and looking for it slows them by a sixth
     run = InProcess(method_at(address))
+    gc.freeze()
+    gc.enable()
     reply("ready")
     with suppress(EOFError, BrokenPipeError):
         while True:

@@ -3,10 +3,10 @@
 import sys
 import zlib
 from collections.abc import Iterable
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from simulations.study import Replicate
 from simulations.trial import Outcome, Runner, Task
@@ -63,15 +63,16 @@ def task_of(batch: Batch, replicate: Replicate, with_se: Indices | None) -> Task
 
 def interval_scores(errors: Floats, se: Floats) -> dict[str, float]:
     """Means for normal forecasts and their 95% intervals: see Gneiting and Raftery (2007)."""
-    half_width = ndtri(1 - ALPHA / 2) * se
+    normal = NormalDist()  # not SciPy's, whose import would double the start-up of every job
+    half_width = normal.inv_cdf(1 - ALPHA / 2) * se
     beyond = np.abs(errors) - half_width
     with np.errstate(all="ignore"):
         z = np.nan_to_num(errors / se).clip(-40, 40)  # a standard error may be zero
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    below, density = np.vectorize(normal.cdf)(z), np.vectorize(normal.pdf)(z)
     return {
         "coverage": float(np.mean(beyond <= 0)),
         "interval_score": float(np.mean(2 * half_width + 2 / ALPHA * beyond.clip(min=0))),
-        "crps": float(np.mean(errors * (2 * ndtr(z) - 1) + se * (2 * density - np.pi**-0.5))),
+        "crps": float(np.mean(errors * (2 * below - 1) + se * (2 * density - np.pi**-0.5))),
     }
 
 

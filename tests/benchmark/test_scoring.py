@@ -1,5 +1,6 @@
 """Whatever a method does, each replicate gets its row."""
 
+import subprocess
 import sys
 import warnings
 from dataclasses import replace
@@ -164,3 +165,8 @@ def test_interval_scores_are_their_definitions(error, se):
 def test_a_certain_forecast_is_scored_by_its_absolute_error():
     scores = interval_scores(np.array([0, -2.0]), np.zeros(2))
     assert scores == pytest.approx({"coverage": 0.5, "interval_score": 40, "crps": 1})
+
+
+def test_a_job_that_only_scores_starts_without_scipy():
+    code = "import sys, simulations.run.jobs, simulations.isolation; print('scipy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
