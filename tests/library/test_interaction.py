@@ -8,6 +8,7 @@ from problems import COARSE, ELL, KNOTS, in_space_time
 from scipy.linalg import expm
 
 from simulations.fields.sites import uniform_sites
+from simulations.studies import STUDIES
 from simulations.study import at_times
 from stpde import STPDE, InputError, Mesh, load
 from stpde.solvers.dense import shape
@@ -32,6 +33,13 @@ def test_reml_chooses_all_three(use_solver, solver, slack):
     best = oracle.fit(*found).reml
     for step in np.vstack([np.eye(3), -np.eye(3)]):
         assert oracle.fit(*found * 1.5**step).reml > best - slack
+
+
+def test_the_search_does_not_rest_on_a_plateau():
+    # An exhaustive search finds the score flat for λ_ST above 1, and 150 lower at 6.6e-5.
+    sample = STUDIES["holed_moving"].draw(0).sample
+    model = STPDE(Mesh.from_polygon(sample.domain), interaction=True).fit(sample.X, sample.y)
+    assert model.lambda_st_ == pytest.approx(6.6e-5, rel=0.3)
 
 
 def stripes(n_sites, times):

@@ -74,12 +74,12 @@ def penalised_fit(
         cautious = partial(attempt, least_df=LEAST_RESIDUAL_SHARE * (len(y) - n_unpenalised))
         while True:
             fit = search.minimise(attempt, TOLERANCE)
-            ends = _ends(fit, terms, search.place)
+            sides = (search.place > 2 / 3) * 1 - (search.place < 1 / 3)
             # The score is flat towards the ends, so descent alone would never come back from one.
-            doubtful = np.flatnonzero(ends if located else free)
+            doubtful = np.flatnonzero(sides if located else free)
             if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING):
                 bar.close()
-                return Choice(fit, ends)
+                return Choice(fit, _ends(fit, terms, search.place, sides))
 
     size = n_unpenalised + 160 + 4 * design.time.shape[1]
     priority = _low_orders_first(terms)
@@ -99,13 +99,12 @@ def penalised_fit(
     return optimum(exact_system(design), located)
 
 
-def _ends(fit: Fit, terms: Floats, place: Floats) -> Indices:
+def _ends(fit: Fit, terms: Floats, place: Floats, sides: Indices) -> Indices:
     """Which λ have run off towards an end of their range (`place` 0 or 1), and ceased to matter."""
-    side = (place > 2 / 3) * 1 - (place < 1 / 3)
-    if not side.any():
-        return side
+    if not sides.any():
+        return sides
     edf_slopes = fit.lambdas * (terms @ fit.factor.residual_df_slopes())
-    return side * ((edf_slopes < 0.05) | (np.minimum(place, 1 - place) < 0.01))
+    return sides * ((edf_slopes < 0.05) | (np.minimum(place, 1 - place) < 0.01))
 
 
 def search_range(design: Design, terms: Floats) -> Floats:
