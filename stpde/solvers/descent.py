@@ -59,17 +59,30 @@ class Descent(Generic[Point]):
         )
 
     def scan(
-        self, objective: Objective[Point], best: float, axes: Iterable[int], spacing: float
+        self,
+        objective: Objective[Point],
+        best: float,
+        axes: Iterable[int],
+        spacing: float,
+        ridge: float = np.inf,
     ) -> bool:
-        """Try a coarse grid along each axis in turn, and say if that beat `best` and moved x."""
+        """Try a coarse grid along each axis in turn, and say if that beat `best` and moved x.
+
+        It goes outwards from x, each way until the score is `ridge` above the best.
+        """
         start = self.x
         for axis in axes:
-            low, high = self._lower[axis], self._upper[axis]
-            for value in np.linspace(high, low, 2 + int((high - low) / spacing)):
-                trial = np.where(np.arange(len(self.x)) == axis, value, self.x)
-                point = objective(trial)
-                if point is not None and point.score < best:
-                    self.x, best, self._hessian = trial, point.score, None
+            low, high, here = self._lower[axis], self._upper[axis], self.x[axis]
+            grid = np.linspace(high, low, 2 + int((high - low) / spacing))
+            for way in (grid[grid > here][::-1], grid[grid <= here]):
+                for value in way:
+                    trial = np.where(np.arange(len(self.x)) == axis, value, self.x)
+                    if (point := objective(trial)) is None:
+                        continue
+                    if point.score < best:
+                        self.x, best, self._hessian = trial, point.score, None
+                    elif point.score > best + ridge:
+                        break
         return self.x is not start
 
     def minimise(

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from stpde import SRPDE, STPDE, Mesh, SmoothingWarning
 from stpde.solvers import Design, Fit
 from stpde.solvers.dense.coefficient_side import CoefficientSide
 from stpde.solvers.dense.observation_side import ObservationSide
+from stpde.solvers.descent import Descent
 
 
 def assert_global_optimum(dense, criterion, lambdas):
@@ -173,3 +175,11 @@ def test_a_response_with_no_roughness_is_returned_quietly(criterion, level, slop
     mean, std = STPDE(COARSE, criterion=criterion).fit(X, y).predict(X, return_std=True)
     assert_allclose(mean, y, atol=1e-10)
     assert_allclose(std, 0, atol=1e-10)
+
+
+@pytest.mark.parametrize(("ridge", "found"), [(5, 0), (20, 4)])
+def test_a_scan_crosses_only_ridges_lower_than_its_limit(ridge, found):
+    scores = {-4: 9, -2: 3, 0: 0, 2: 10, 4: -1}
+    search = Descent(np.array([-4.0]), np.array([4.0]))
+    search.scan(lambda x: SimpleNamespace(score=scores[x[0]]), 0, [0], 2.5, ridge)
+    assert search.x == found

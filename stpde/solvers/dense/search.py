@@ -15,6 +15,7 @@ from stpde.solvers.descent import TOLERANCE, Descent
 from stpde.solvers.threads import blas_threads
 
 SCAN_SPACING = np.log(15)
+RIDGE = 50  # a rise in the REML score that shows a valley, where a plateau would stay level
 
 
 class Choice(NamedTuple):
@@ -57,7 +58,7 @@ def penalised_fit(
     n_unpenalised = int(np.count_nonzero(terms.sum(axis=0) == 0))
     search: Descent[Fit] = Descent(lower, upper)
 
-    def optimum(system: System, located: bool) -> Choice:
+    def optimum(system: System, located: bool, ridge: float = np.inf) -> Choice:
         """Descend, and again whenever a scan of the λ in doubt finds a lower valley."""
         if not located:
             search.restart()
@@ -77,7 +78,7 @@ def penalised_fit(
             sides = (search.place > 2 / 3) * 1 - (search.place < 1 / 3)
             # The score is flat towards the ends, so descent alone would never come back from one.
             doubtful = np.flatnonzero(sides if located else free)
-            if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING):
+            if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING, ridge):
                 bar.close()
                 return Choice(fit, _ends(fit, terms, search.place, sides))
 
@@ -95,7 +96,8 @@ def penalised_fit(
             priority = rough.lambdas @ terms / design.squared_norms.clip(min=1e-300)
         size *= 2
     # REML's valleys are broad: if exact scans are dear, the one that the rough fit lies in will do.
-    located |= rough is not None and criterion != "gcv" and min(design.shape) > 1000
+    if rough is not None and criterion != "gcv" and min(design.shape) > 1000:
+        return optimum(exact_system(design), located=True, ridge=RIDGE)
     return optimum(exact_system(design), located)
 
 
