@@ -12,7 +12,9 @@ from stpde.plot.canvas import panels
 def angle_scatter(study: Study, scores: pd.DataFrame) -> Figure:
     """A panel for each method that reports an angle."""
     accuracy = angle_accuracy(scores)
-    figure, grid = panels(len(accuracy), 3, (3.2, 3.3))
+    columns = int(np.clip(len(accuracy), 1, 3))
+    side = max(3.2, 6.4 / columns)  # a lone panel must leave room for the title
+    figure, grid = panels(len(accuracy), columns, (side, side + 0.1))
     for axes, row in zip(grid, accuracy.itertuples(), strict=True):
         fits = scores[scores["method"] == row.method]
         # 0° and 180° are one direction, so the corners are right too.

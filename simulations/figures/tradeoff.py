@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from simulations.figures.boxplots import log_ticks
 from simulations.tables import summary
 
-MARKERS = "osD^vP*X<>h"  # one more than there are colours, so that no pair comes twice
+MARKERS = "osD^vP*X<>d"  # one more than there are colours, so that no pair comes twice
 
 
 def accuracy_against_time(scores: pd.DataFrame, title: str) -> Figure:

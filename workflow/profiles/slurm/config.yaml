@@ -21,7 +21,7 @@ group-components:
 set-resources:
   simulate: &light
     mem_mb: 1000 * attempt
-    runtime: 2 * attempt
+    runtime: 3 * attempt
   split: *light
   figures: *light
   angles: *light
@@ -30,7 +30,7 @@ set-resources:
     runtime: 15 * 4 ** (attempt - 1)
   swiss: &application
     mem_mb: 2000 * attempt
-    runtime: 5 * attempt
+    runtime: 10 * attempt
   pm10: *application
   venice: *application
   radiosondes: *application
