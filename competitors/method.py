@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from shapely import MultiPolygon, Polygon
-
 from stpde.arrays import Floats
+from stpde.geometry.polygons import Domain
 
 # Extras that only the methods which need them can make sense of. With "profiles", the column after
 # t is the level along a curve, and no covariate.
@@ -21,7 +20,7 @@ class Sample:
 
     X: Floats
     y: Floats
-    domain: Polygon | MultiPolygon
+    domain: Domain
     has_time: bool
     has_boundary: bool = True  # False if the domain only frames the data, and is no barrier
     # What else the study knows, such as its roads: see `Method.needs`.

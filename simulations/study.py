@@ -17,10 +17,10 @@ from competitors.plugins import FROM_FILE
 from competitors.registry import named_subclasses
 from stpde import InputError
 from stpde.arrays import Floats
+from stpde.geometry.polygons import Domain
 
 if TYPE_CHECKING:
     from simulations.claims import Claim
-    from stpde.geometry.polygons import Domain
 
 GRID_STEP = 0.05
 BETA = 1.0  # the effect of the covariate, in every study that has one
@@ -49,7 +49,7 @@ class Study(ABC):
 
     @property
     @abstractmethod
-    def domain(self) -> "Domain":
+    def domain(self) -> Domain:
         """The region."""
 
     @abstractmethod
@@ -135,7 +135,7 @@ def generator(study: str, stream: int | str) -> np.random.Generator:
     return np.random.default_rng([zlib.crc32(study.encode()), *key])
 
 
-def space_grid(domain: "Domain", step: float = GRID_STEP) -> Floats:
+def space_grid(domain: Domain, step: float = GRID_STEP) -> Floats:
     """The multiples of the step that lie strictly inside the domain."""
     low, high = np.reshape(domain.bounds, (2, 2)) / step
     steps = np.mgrid[int(low[0]) : int(high[0]) + 1, int(low[1]) : int(high[1]) + 1]

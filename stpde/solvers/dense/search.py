@@ -75,12 +75,11 @@ def penalised_fit(
         cautious = partial(attempt, least_df=LEAST_RESIDUAL_SHARE * (len(y) - n_unpenalised))
         while True:
             fit = search.minimise(attempt, TOLERANCE)
-            sides = (search.place > 2 / 3) * 1 - (search.place < 1 / 3)
             # The score is flat towards the ends, so descent alone would never come back from one.
-            doubtful = np.flatnonzero(sides if located else free)
+            doubtful = np.flatnonzero(_sides(search.place) if located else free)
             if not search.scan(cautious, fit.score - TOLERANCE, doubtful, SCAN_SPACING, ridge):
                 bar.close()
-                return Choice(fit, _ends(fit, terms, search.place, sides))
+                return Choice(fit, _ends(fit, terms, search.place))
 
     size = n_unpenalised + 160 + 4 * design.time.shape[1]
     priority = _low_orders_first(terms)
@@ -101,8 +100,14 @@ def penalised_fit(
     return optimum(exact_system(design), located)
 
 
-def _ends(fit: Fit, terms: Floats, place: Floats, sides: Indices) -> Indices:
+def _sides(place: Floats) -> Indices:
+    """Whether each λ lies in the low third of its range (-1), the high (1) or the middle (0)."""
+    return (place > 2 / 3) * 1 - (place < 1 / 3)
+
+
+def _ends(fit: Fit, terms: Floats, place: Floats) -> Indices:
     """Which λ have run off towards an end of their range (`place` 0 or 1), and ceased to matter."""
+    sides = _sides(place)
     if not sides.any():
         return sides
     edf_slopes = fit.lambdas * (terms @ fit.factor.residual_df_slopes())
