@@ -1,10 +1,12 @@
 """What a method sees, and what it must do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
+
+import numpy as np
 
 from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
@@ -25,6 +27,7 @@ class Sample:
     has_boundary: bool = True  # False if the domain only frames the data, and is no barrier
     # What else the study knows, such as its roads: see `Method.needs`.
     extras: Mapping[str, Any] = field(default_factory=dict)
+    family: str = "gaussian"  # of y, for the methods that have a likelihood for it
 
     @property
     def n_axes(self) -> int:
@@ -56,7 +59,12 @@ class Method(ABC):
     # Larger samples are skipped, for a method whose time or memory would run away.
     max_rows: ClassVar[int | None] = None
 
+    # Values for attributes. The method is raced once for each combination.
+    parameters: ClassVar[Mapping[str, Sequence[Any]]] = {}
+
+    ours: ClassVar[bool] = False  # True to be marked in figures as one of stpde's own
     opt_in: ClassVar[bool] = False  # True to run only when named
+    on_simulations: ClassVar[bool] = True  # False to enter simulated studies only when named
     time_limit: ClassVar[float | None] = None  # seconds for a fit, in place of the config's
 
     @abstractmethod
@@ -71,12 +79,22 @@ class Method(ABC):
         """The standard errors of `predict`, noise left out, if the method has any."""
         return None
 
+    def noise_variance(self) -> float | None:
+        """The variance of an observation about the field, if the method estimates one."""
+        return None
+
+    def predict_sd(self, X: Floats) -> Floats | None:
+        """The standard deviation of a new observation at each row, if the method has one."""
+        if (noise := self.noise_variance()) is None or (se := self.predict_se(X)) is None:
+            return None
+        return np.sqrt(np.square(se) + noise)
+
     def decline(self, sample: Sample) -> str | None:
         """A reason not to fit this sample, if there is one. It is recorded as `skipped`."""
         return None
 
     def estimates(self) -> dict[str, float]:
-        """Numbers from the last fit to record. `beta`, `beta_se` and `angle` are scored."""
+        """Numbers from the last fit to record. Those of β and the angle are scored."""
         return {}
 
     @classmethod
@@ -100,6 +118,15 @@ class Method(ABC):
         return suits and (cls.in_space_time if has_time else cls.in_space)
 
 
-def effect_estimates(beta: Floats, beta_se: Floats) -> dict[str, float]:
-    """The first covariate's effect and its standard error, as `Method.estimates` gives them."""
-    return {"beta": float(beta[0]), "beta_se": float(beta_se[0])} if len(beta) else {}
+def effect_estimates(
+    beta: Floats, beta_se: Floats, posterior_se: Floats | None = None
+) -> dict[str, float]:
+    """The first covariate's effect and its standard errors, as `Method.estimates` gives them.
+
+    A posterior one counts the field as random, as kriging's and a GAM's own do.
+    """
+    if not len(beta):
+        return {}
+    posterior = beta_se if posterior_se is None else posterior_se
+    values = {"beta": beta, "beta_se": beta_se, "beta_posterior_se": posterior}
+    return {name: float(value[0]) for name, value in values.items()}
