@@ -1,6 +1,6 @@
 """Space-time kriging with a separable covariance, fitted to the empirical variogram."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -30,19 +30,26 @@ class Separable(NamedTuple):
         return self.nugget + self.sill - self.in_space(distance) * self.in_time(lag)
 
 
-def fit_separable(empirical: Variogram) -> Separable:
+class ExponentialSeparable(Separable):
+    """sill · exp(−h / space_range) · exp(−u / time_range), and white noise of `nugget`."""
+
+    def in_space(self, distance: Floats) -> Floats:
+        return self.sill * np.exp(-distance / self.space_range)
+
+
+def fit_separable(empirical: Variogram, family: type[Separable] = Separable) -> Separable:
     """Cressie's weighted least squares, from several starts."""
     distance, lag, semivariance, n_pairs = empirical
     units = np.array([semivariance.mean(), distance.max(), lag.max(), semivariance.mean()])
 
     def misfit(logs: Floats) -> Floats:
-        model = Separable(*units * np.exp(logs))
+        model = family(*units * np.exp(logs))
         return np.sqrt(n_pairs) * (semivariance / model.semivariance(distance, lag) - 1)
 
     bounds = np.log([[1e-4, 1e-2, 1e-2, 1e-4], [1e2, 1e1, 1e3, 1e1]])
     starts = np.log([[1, 0.2, 1, 0.1], [1, 1, 1, 0.3], [2, 0.5, 5, 0.1]])
     best = min((least_squares(misfit, x, bounds=bounds) for x in starts), key=lambda r: r.cost)
-    return Separable(*units * np.exp(best.x))
+    return family(*units * np.exp(best.x))
 
 
 class SeparableKriging(Method):
@@ -51,12 +58,13 @@ class SeparableKriging(Method):
     name = "krig_st"
     in_space = False
     max_rows = 10_000  # its covariance is dense
+    family: ClassVar[type[Separable]] = Separable
     _bins: PairBins | None = None
 
     def fit(self, sample: Sample) -> None:
         if self._bins is None or not np.array_equal(self._bins.points, sample.points):
             self._bins = PairBins(sample.points)
-        self.krige(sample, fit_separable(self._bins.variogram(detrended(sample))))
+        self.krige(sample, fit_separable(self._bins.variogram(detrended(sample)), self.family))
 
     def krige(self, sample: Sample, model: Separable) -> None:
         """Fit with a given covariance."""
@@ -80,5 +88,14 @@ class SeparableKriging(Method):
         cross *= self.model.in_time(X[:, 2:3] - self._points[:, 2])
         return self._kriging.se(self.model.sill, cross, X[:, 3:])
 
+    def noise_variance(self) -> float:
+        return float(self.model.nugget)
+
     def estimates(self) -> dict[str, float]:
         return effect_estimates(self._kriging.drift[1:], self._kriging.drift_se[1:])
+
+
+class ExponentialSeparableKriging(SeparableKriging):
+    """The Italian draft's kriging: exponential both in space and in time."""
+
+    name, family = "krig_st_exponential", ExponentialSeparable

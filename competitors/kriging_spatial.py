@@ -57,6 +57,9 @@ class Kriging(Method):
         cross = model.sill * model.correlation(cdist(model.whiten(X[:, :2]), self._sites))
         return self._kriging.se(model.sill, cross, X[:, 2:])
 
+    def noise_variance(self) -> float:
+        return float(self.model.nugget)
+
     def estimates(self) -> dict[str, float]:
         return effect_estimates(self._kriging.drift[1:], self._kriging.drift_se[1:])
 

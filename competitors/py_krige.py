@@ -29,6 +29,11 @@ class Component(NamedTuple):
     scale: float
     precision: Floats  # the inverse covariance of the unscaled values, with the mean projected out
 
+    @property
+    def nugget(self) -> float:
+        """That of the unscaled values."""
+        return self.parameters["nugget"] * self.scale**2
+
     def leave_one_out_error(self, values: Floats) -> float:
         return float(np.mean((self.precision @ values / self.precision.diagonal()) ** 2))
 
@@ -76,6 +81,7 @@ class PyKrige(Method):
 
     def fit(self, sample: Sample) -> None:
         self._n_axes = sample.n_axes
+        self._period = sample.points[:, -1].min(), sample.points[:, -1].max()
         self._time = (
             natural_spline_modes(time_knots(sample.X[:, 2]))[0] if sample.has_time else None
         )
@@ -103,23 +109,43 @@ class PyKrige(Method):
                 self._components, responses - covariates @ self._beta, strict=True
             )
         ]
+        # The noise is what the sites' curves leave, and the nuggets of their coefficients.
+        curves = np.einsum("pk,kp->p", basis, (responses - covariates @ self._beta)[:, site])
+        about_curves = sample.y - sample.covariates @ self._beta - curves
+        nuggets = [part.nugget for part in self._components]
+        self._noise = float(np.mean(about_curves**2 + basis**2 @ nuggets))
 
     def predict(self, X: Floats) -> Floats:
-        sites, site = distinct_sites(X)
-        sites = (sites - self._origin) / self._width
-        coefficients = np.empty((len(sites), len(self._krigings)))
-        for k, (part, kriging) in enumerate(zip(self._components, self._krigings, strict=True)):
-            for rows in chunks(len(sites), len(kriging.Z), most_rows=2000):
-                coefficients[rows, k] = part.scale * kriging.execute("points", *sites[rows].T)[0]
-        field = np.einsum("pk,pk->p", coefficients[site], self._time_basis(X))
+        field = np.einsum("pk,pk->p", self._krige(X)[0], self._time_basis(X))
         return field + X[:, self._n_axes :] @ self._beta
+
+    def predict_se(self, X: Floats) -> Floats:
+        """The coefficients count as independent, and β as known."""
+        return np.sqrt(np.einsum("pk,pk->p", self._krige(X)[1], self._time_basis(X) ** 2))
+
+    def noise_variance(self) -> float:
+        return self._noise
 
     def estimates(self) -> dict[str, float]:
         return effect_estimates(self._beta, np.sqrt(self._beta_covariance.diagonal()))
+
+    def _krige(self, X: Floats) -> tuple[Floats, Floats]:
+        """The coefficients at each row's site, and their kriging variances less the nugget."""
+        sites, site = distinct_sites(X)
+        sites = (sites - self._origin) / self._width
+        means, variances = np.empty((2, len(sites), len(self._krigings)))
+        for k, (part, kriging) in enumerate(zip(self._components, self._krigings, strict=True)):
+            for rows in chunks(len(sites), len(kriging.Z), most_rows=2000):
+                mean, variance = kriging.execute("points", *sites[rows].T)
+                means[rows, k] = part.scale * mean
+                variances[rows, k] = part.scale**2 * variance - part.nugget
+        return means[site], variances[site].clip(min=0)
 
     def _best_component(self, sites: Floats, values: Floats) -> Component:
         candidates = [fit_component(sites, values, model) for model in MODELS]
         return min(candidates, key=lambda candidate: candidate.leave_one_out_error(values))
 
     def _time_basis(self, X: Floats) -> Floats:
-        return np.ones((len(X), 1)) if self._time is None else self._time(X[:, 2])
+        if self._time is None:
+            return np.ones((len(X), 1))
+        return self._time(X[:, 2].clip(*self._period))  # a forecast holds the last field
