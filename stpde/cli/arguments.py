@@ -95,6 +95,22 @@ def parser() -> ArgumentParser:
     add("file", type=Path, metavar="FILE", help="a Python file of methods or studies")
     add("--time-limit", type=_positive, default=60, metavar="S", help="for one fit (default: 60)")
 
+    data = command("data", "simulations.commands.data", "fetch real data sets for the benchmark")
+    actions = data.add_subparsers(required=True, dest="action", metavar="ACTION")
+    fetch = actions.add_parser(
+        "fetch", help="download sets from their publishers, and prepare them"
+    )
+    add = fetch.add_argument
+    add("names", nargs="*", metavar="NAME", help="default: all that stpde data list names")
+    add("--mirror", type=_url, metavar="URL", help="a server of OWNER/REPOSITORY/COMMIT/PATH")
+    for action in (fetch, actions.add_parser("list", help="name the sets, and those at hand")):
+        action.add_argument(
+            "--to",
+            type=Path,
+            metavar="DIR",
+            help="holds a folder for each set (default: $STPDE_DATA, or your data folder)",
+        )
+
     # With no prefix of its own, it takes every flag as an argument to pass on.
     bench = commands.add_parser(
         "bench", help="run the benchmark, with Snakemake's arguments", prefix_chars="\0"
@@ -233,6 +249,12 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise ArgumentTypeError(f"must be numbers between commas, not {text!r}") from None
+
+
+def _url(text: str) -> str:
+    if not text.startswith(("http://", "https://")):
+        raise ArgumentTypeError(f"must start with http:// or https://, not {text!r}")
+    return text
 
 
 def _whole(least: int, most: int) -> Callable[[str], int]:
