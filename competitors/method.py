@@ -1,6 +1,6 @@
 """What a method sees, and what it must do."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from competitors.definitions import Recorded
 from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
 
@@ -43,7 +44,7 @@ class Sample:
         return self.X[:, self.n_axes :]
 
 
-class Method(ABC):
+class Method(Recorded):
     """A way to estimate the field. A subclass with a `name` is found, run and scored.
 
     One object serves replicates for as long as they share their sites, times and domain, so it
@@ -60,7 +61,7 @@ class Method(ABC):
     max_rows: ClassVar[int | None] = None
 
     # Values for attributes. The method is raced once for each combination.
-    parameters: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    parameters: ClassVar[Mapping[str, Sequence[Any]]]
 
     ours: ClassVar[bool] = False  # True to be marked in figures as one of stpde's own
     opt_in: ClassVar[bool] = False  # True to run only when named

@@ -9,39 +9,62 @@ import shapely
 from competitors.method import Method, Sample, effect_estimates
 from stpde import SRPDE, STPDE, MaternPDE, Mesh
 from stpde.arrays import Floats
+from stpde.models.base import PDERegression
 
 _mesh_of = lru_cache(maxsize=1)(Mesh.from_polygon)
 
 
-def default_mesh(sample: Sample) -> Mesh:
+def default_mesh(sample: Sample, n_nodes: int | None = None) -> Mesh:
     if sample.has_boundary:
-        return _mesh_of(sample.domain)
+        return _mesh_of(sample.domain, n_nodes=n_nodes)
     sites, frame = sample.X[:, :2], shapely.get_coordinates(sample.domain)
-    mesh = Mesh.around(sites)
-    return mesh if mesh.contains(frame).all() else Mesh.around(np.vstack([sites, frame]))
+    mesh = Mesh.around(sites, n_nodes=n_nodes)
+    if mesh.contains(frame).all():
+        return mesh
+    return Mesh.around(np.vstack([sites, frame]), n_nodes=n_nodes)
 
 
 class LibraryMethod(Method):
-    """An estimator, with any settings that are not its defaults."""
+    """An estimator, with any settings that are not its defaults.
 
+    It has no model of the future, so beyond the sample's times it holds the nearest field.
+    """
+
+    ours = True
     estimator: ClassVar[type[SRPDE | STPDE | MaternPDE]]
     settings: ClassVar[dict[str, Any]] = {}
 
     def fit(self, sample: Sample) -> None:
-        self.model = self.estimator(default_mesh(sample), **self.settings).fit(sample.X, sample.y)
+        self.model: Any = self.fitted(sample)
+
+    def fitted(self, sample: Sample) -> PDERegression:
+        model = self.estimator(default_mesh(sample), **self.settings)
+        if sample.family != "gaussian" and "family" in model.get_params():
+            model.set_params(family=sample.family)
+        return model.fit(sample.X, sample.y)
 
     def predict(self, X: Floats) -> Floats:
-        return self.model.predict(X)
+        return self.model.predict(self._within_knots(X))
 
     def predict_se(self, X: Floats) -> Floats:
-        return self.model.predict(X, return_std=True)[1]
+        return self.model.predict(self._within_knots(X), return_std=True)[1]
+
+    def predict_sd(self, X: Floats) -> Floats:
+        mean, se = self.model.predict(self._within_knots(X), return_std=True)
+        return np.sqrt(se**2 + self.model.dispersion_ * self.model.estimate_.family.variance(mean))
+
+    def _within_knots(self, X: Floats) -> Floats:
+        if not hasattr(self.model, "knots_"):
+            return X
+        times = X[:, 2].clip(self.model.knots_.min(), self.model.knots_.max())
+        return np.column_stack([X[:, :2], times, X[:, 3:]])
 
     def estimates(self) -> dict[str, float]:
         model = self.model
         names = ["edf", *model.lambda_names, *["angle", "axis_ratio"] * bool(model.anisotropy)]
         names += ["order", "range"] * isinstance(model, MaternPDE)
         learnt = {name: getattr(model, f"{name}_") for name in names}
-        return learnt | effect_estimates(model.beta_, model.beta_se_)
+        return learnt | effect_estimates(model.beta_, model.beta_se_, model.beta_posterior_se_)
 
 
 class SpaceTimePDE(LibraryMethod):
@@ -64,7 +87,7 @@ class SpaceTimeReml(SpaceTimePDE):
 
     name = "stpde_reml"
     settings: ClassVar = {"criterion": "reml"}
-    needs = ("daily",)
+    on_simulations = False
 
 
 class InteractionPDE(SpaceTimePDE):
@@ -88,8 +111,8 @@ class ArealPDE(SpaceTimePDE):
     name = "stpde_areal"
     needs = ("regions",)  # a polygon for each row
 
-    def fit(self, sample: Sample) -> None:
-        self.model = STPDE(default_mesh(sample)).fit_areal(
+    def fitted(self, sample: Sample) -> PDERegression:
+        return STPDE(default_mesh(sample)).fit_areal(
             sample.extras["regions"], sample.y, times=sample.X[:, 2], covariates=sample.covariates
         )
 

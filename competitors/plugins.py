@@ -17,7 +17,7 @@ FROM_FILE = "stpde_plugin_"
 
 
 class PluginWarning(UserWarning):
-    """A module that nobody asked for by name cannot be imported, and is left out."""
+    """Something that a module defines, or all of it, is left out."""
 
 
 def own_modules(package: str) -> list[ModuleType]:
@@ -54,6 +54,10 @@ def load(source: str) -> ModuleType:
 def source_of(module: ModuleType) -> str:
     """What `load` takes to import the module again in another process."""
     return str(module.__file__) if module.__name__.startswith(FROM_FILE) else module.__name__
+
+
+def is_built_in(module: ModuleType) -> bool:
+    return module.__name__.startswith(("competitors.", "simulations.studies."))
 
 
 def _importable(names: Iterable[str]) -> list[ModuleType]:

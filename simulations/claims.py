@@ -1,5 +1,6 @@
 """Published claims, each able to judge itself from a study's scores."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -10,6 +11,7 @@ import scipy
 from simulations.tables import (
     angle_errors,
     beta_accuracy,
+    holm,
     median_with_interval,
     paired_rmse,
     ratios,
@@ -17,6 +19,7 @@ from simulations.tables import (
 
 LEVEL = 0.05
 HOLDS, FAILS, INCONCLUSIVE, NOT_TESTED = "holds", "does not hold", "inconclusive", "not tested"
+PAPER, OWN = "paper", "own"  # whose study a claim is tried on
 
 
 class Judgement(NamedTuple):
@@ -45,8 +48,7 @@ class Beats:
         a, b = paired_rmse(scores, self.winner, self.loser)
         if not len(a):
             return Judgement(NOT_TESTED, "no replicate has both methods")
-        pair = tests[["method_a", "method_b"]].isin([self.winner, self.loser]).all(axis=1)
-        p_value = tests.loc[pair, "p_holm"].item()
+        p_value = tests.loc[self.row_in(tests), "p_holm"].item()
         # The test's own statistic says which way it points.
         lower = scipy.stats.rankdata(np.abs(a - b)) @ np.sign(a - b) < 0
         verdict = INCONCLUSIVE if p_value >= LEVEL else HOLDS if lower else FAILS
@@ -55,6 +57,9 @@ class Beats:
             f"median RMSE ratio {np.median(ratios(a, b)):.3f}; lower in {(a < b).sum()} of "
             f"{len(a)} replicates; Holm p = {p_value:.2g}",
         )
+
+    def row_in(self, tests: pd.DataFrame) -> pd.Series:
+        return tests[["method_a", "method_b"]].isin([self.winner, self.loser]).all(axis=1)
 
 
 @dataclass(frozen=True)
@@ -131,18 +136,34 @@ class FindsAngle:
 
 
 def judge_claims(
-    claims: dict[str, list[Claim]], scores: pd.DataFrame, tests: pd.DataFrame
+    claims: dict[str, list[Claim]],
+    scores: pd.DataFrame,
+    tests: pd.DataFrame,
+    own: Collection[str] = (),
 ) -> pd.DataFrame:
-    """A row for each claim of each study."""
+    """A row for each claim of each study. `own` names the studies that are in no paper."""
     rows = []
     for study, of_study in claims.items():
-        evidence = scores[scores["study"] == study], tests[tests["study"] == study]
-        rows += [[study, str(claim), *claim.judge(*evidence)] for claim in of_study]
-    return pd.DataFrame(rows, columns=["study", "claim", *Judgement._fields])
+        fits, pairs = scores[scores["study"] == study], tests[tests["study"] == study]
+        for claim in of_study:
+            judgement = claim.judge(fits, _within_family(claim, of_study, pairs))
+            rows.append([study, str(claim), *judgement, OWN if study in own else PAPER])
+    return pd.DataFrame(rows, columns=["study", "claim", *Judgement._fields, "source"])
+
+
+def _within_family(claim: Claim, claims: list[Claim], tests: pd.DataFrame) -> pd.DataFrame:
+    """The tests, with Holm's correction over the study's claims that the same method wins.
+
+    One that was not tested counts with p = 1, so that leaving a method out gains nothing.
+    """
+    if not isinstance(claim, Beats):
+        return tests
+    family = [it for it in claims if isinstance(it, Beats) and it.winner == claim.winner]
+    p_values = [min(tests.loc[it.row_in(tests), "p_value"], default=1) for it in family]
+    return tests[claim.row_in(tests)].assign(p_holm=holm(np.array(p_values))[family.index(claim)])
 
 
 def verdict_row(study: str, claim: str, holds: bool, evidence: str) -> dict[str, str]:
     """A row of claims.csv, for a claim that a single analysis settles."""
-    return {"study": study, "claim": claim} | Judgement(
-        HOLDS if holds else FAILS, evidence
-    )._asdict()
+    judgement = Judgement(HOLDS if holds else FAILS, evidence)
+    return {"study": study, "claim": claim, **judgement._asdict(), "source": PAPER}

@@ -44,9 +44,8 @@ def score_batch(
     chosen = np.random.default_rng(0).permutation(len(batch.grid))[:N_INTERVALS]
     for replicate in batch.replicates:
         outcome = run(task_of(batch, replicate, None if batch.held_out else chosen))
-        if outcome.status == "failed" and not quiet:
-            print(f"Replicate {replicate.number}: {outcome.reason}", file=sys.stderr)
-            print(outcome.traceback, file=sys.stderr)
+        if not quiet:
+            report_failure(f"Replicate {replicate.number}", outcome)
         if not rows and outcome.prediction is not None:
             first_field = outcome.prediction
         row = {"study": batch.study, "method": method, "replicate": replicate.number}
@@ -76,15 +75,29 @@ def interval_scores(errors: Floats, se: Floats) -> dict[str, float]:
     }
 
 
-def _scores(outcome: Outcome, replicate: Replicate, with_se: Indices) -> Row:
+def report_failure(label: str, outcome: Outcome) -> None:
+    if outcome.status == "failed":
+        print(f"{label}: {outcome.reason}", outcome.traceback, sep="\n", file=sys.stderr)
+
+
+def outcome_row(outcome: Outcome, reserved: Iterable[str] = ()) -> Row:
+    """How a fit went, what it cost and what it estimated. `reserved` are further columns."""
     row: Row = {"status": outcome.status, "reason": outcome.reason}
     row["warnings"] = "; ".join([*outcome.warnings, *(f"altered {it}" for it in outcome.altered)])
     if outcome.prediction is not None:
+        row |= outcome.costs
+    # An estimate cannot pass for a score or a truth.
+    taken = {*COLUMNS, *reserved}
+    for name, value in outcome.estimates.items():
+        row[f"own_{name}" if name in taken or name.startswith("true_") else name] = value
+    return row
+
+
+def _scores(outcome: Outcome, replicate: Replicate, with_se: Indices) -> Row:
+    row = outcome_row(outcome)
+    if outcome.prediction is not None:
         errors = outcome.prediction - replicate.truth
-        row |= outcome.costs | {"rmse": float(np.sqrt(np.mean(errors**2)))}
+        row["rmse"] = float(np.sqrt(np.mean(errors**2)))
         if outcome.se is not None:
             row |= interval_scores(errors[with_se], outcome.se)
-    # An estimate cannot pass for a score or a truth.
-    for name, value in outcome.estimates.items():
-        row[f"own_{name}" if name in COLUMNS or name.startswith("true_") else name] = value
     return row | {f"true_{name}": float(value) for name, value in replicate.parameters.items()}

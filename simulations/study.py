@@ -2,19 +2,21 @@
 
 import pickle
 import zlib
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 import shapely
 
 from competitors import Sample
+from competitors.definitions import Recorded, named_subclasses
 from competitors.plugins import FROM_FILE
-from competitors.registry import named_subclasses
+from competitors.sweeps import Grid, variants
 from stpde import InputError
 from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
@@ -35,7 +37,7 @@ class Replicate(NamedTuple):
     parameters: Mapping[str, float] = {}  # true values of what a method may estimate, such as beta
 
 
-class Study(ABC):
+class Study(Recorded):
     """A way to draw replicates, and what the literature says about the race on them.
 
     A subclass with a `name` is found and run, and so is each object in a module's list `STUDIES`.
@@ -46,6 +48,10 @@ class Study(ABC):
     has_time = False
     published_replicates = 50
     offers: tuple[str, ...] = ()  # the keys of its samples' `extras`
+    # Values for attributes. The study is run once for each combination.
+    parameters: ClassVar[Grid]
+    opt_in = False  # True to run only when named
+    from_paper = False  # True to count its claims among the published ones
 
     @property
     @abstractmethod
@@ -115,18 +121,41 @@ class Study(ABC):
         return None
 
 
-def studies_in(module: ModuleType) -> list[Study]:
+def studies_in(module: ModuleType, grids: Mapping[str, Grid] | None = None) -> list[Study]:
+    """A study with `parameters` gives its variants. `grids` replaces the values of some."""
+    return [
+        it for study in defined_in(module) for it in swept(study, (grids or {}).get(study.name))
+    ]
+
+
+def defined_in(module: ModuleType) -> list[Study]:
     listed = vars(module).get("STUDIES")
-    studies = [it for it in listed if isinstance(it, Study)] if isinstance(listed, list) else []
+    listed = listed if isinstance(listed, list | tuple) else []
+    studies = [it for it in listed if isinstance(it, Study)]
     for kind in named_subclasses(module, Study):
         try:
             studies += [] if kind in map(type, studies) else [kind()]
         except TypeError as error:
             raise InputError(f"The study {kind.__name__} in {module.__file__}: {error}") from None
     for study in studies:
-        if not hasattr(study, "description"):
-            raise InputError(f"The study {study.name} in {module.__file__} needs a description.")
+        for needed in ("name", "description"):
+            if not hasattr(study, needed):
+                label = getattr(study, "name", type(study).__name__)
+                raise InputError(f"The study {label} in {module.__file__} needs a {needed}.")
     return studies
+
+
+def swept(study: Study, replacement: Grid | None = None) -> list[Study]:
+    """A copy for each combination of its parameters, or else itself."""
+    copies = []
+    for variant in variants(study, replacement):
+        copies.append(twin := copy(study))
+        for name in list(vars(twin)):
+            if isinstance(getattr(type(twin), name, None), cached_property):
+                del vars(twin)[name]
+        # Past __setattr__, since a study may be frozen.
+        vars(twin).update(variant.values, name=variant.name, _variant=variant, from_paper=False)
+    return copies or [study]
 
 
 def generator(study: str, stream: int | str) -> np.random.Generator:

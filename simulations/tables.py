@@ -1,6 +1,6 @@
 """From one row per fit to summaries, paired tests and the accuracy of β̂."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 import scipy
 
 from simulations.scoring import ALPHA, COLUMNS, Row
-from stpde.arrays import Floats, Indices
+from stpde.arrays import Floats, Indices, chunks
 from stpde.geometry.ellipse import angle_between
 
 N_RESAMPLES = 4000
@@ -19,6 +19,7 @@ WILCOXON_COLUMNS = [
 BETA_COLUMNS = [
     *["study", "method", "n", "mean_beta", "bias", "bias_mcse", "rmse", "mean_se"],
     *["coverage", "coverage_mcse"],
+    *["mean_posterior_se", "posterior_coverage", "posterior_coverage_mcse"],
 ]
 
 
@@ -124,13 +125,22 @@ def median_with_interval(values: Floats) -> tuple[float, float, float]:
 
 def held_out_ratios(errors: dict[str, Floats], site: Indices) -> pd.DataFrame:
     """Each method's RMSE over the lowest, with a 95% interval from resampling whole sites."""
-    squares = np.array([np.bincount(site, values**2) for values in errors.values()])
-    n_sites, best = squares.shape[1], squares.sum(axis=1).argmin()
-    counts = np.random.default_rng(0).multinomial(n_sites, [1 / n_sites] * n_sites, N_RESAMPLES)
-    rmse = np.sqrt(squares @ np.vstack([np.ones(n_sites), counts]).T)
-    ratio = ratios(rmse, rmse[best])
-    low, high = np.quantile(ratio[:, 1:], [ALPHA / 2, 1 - ALPHA / 2], axis=1)
-    return pd.DataFrame({"ratio": ratio[:, 0], "ratio_low": low, "ratio_high": high}, list(errors))
+    return site_ratios({it: np.bincount(site, errors[it] ** 2).astype(float) for it in errors})
+
+
+def site_ratios(by_site: Mapping[str, Floats]) -> pd.DataFrame:
+    """`held_out_ratios`, from each method's sum of squared errors at each site."""
+    squares, rng = np.array(list(by_site.values())), np.random.default_rng(0)
+    n_sites, totals = squares.shape[1], squares.sum(axis=1)
+    resampled = [
+        squares @ rng.multinomial(n_sites, np.full(n_sites, 1 / n_sites), part.stop - part.start).T
+        for part in chunks(N_RESAMPLES, n_sites)
+    ]
+    rmse = np.sqrt(np.column_stack([totals, *resampled]))
+    ratio = ratios(rmse, rmse[totals.argmin()])
+    with np.errstate(invalid="ignore"):  # the best may have no error at all
+        low, high = np.quantile(ratio[:, 1:], [ALPHA / 2, 1 - ALPHA / 2], axis=1)
+    return pd.DataFrame({"ratio": ratio[:, 0], "ratio_low": low, "ratio_high": high}, list(by_site))
 
 
 def holm(p_values: Floats | pd.Series) -> Floats:
@@ -143,18 +153,21 @@ def holm(p_values: Floats | pd.Series) -> Floats:
 
 
 def beta_accuracy(scores: pd.DataFrame) -> pd.DataFrame:
-    """The error of β̂, and how often its 95% interval holds the truth."""
-    needed = scores.reindex(columns=["study", "method", "beta", "beta_se", "true_beta"])
+    """The error of β̂, and how often its 95% sampling and posterior intervals hold the truth."""
+    errors = ["beta_se", "beta_posterior_se"]
+    needed = scores.reindex(columns=["study", "method", "beta", *errors, "true_beta"])
     needed = needed.replace([np.inf, -np.inf], np.nan)
     rows = []
     for key, fits in needed.dropna(subset=["beta", "true_beta"]).groupby(
         ["study", "method"], sort=False
     ):
-        error, se = fits["beta"] - fits["true_beta"], fits["beta_se"]
-        covered = (error.abs() <= scipy.stats.norm.ppf(0.975) * se)[se.notna()]
+        error = fits["beta"] - fits["true_beta"]
         rmse = np.sqrt((error**2).mean())
-        of_error = [fits["beta"].mean(), error.mean(), error.sem(), rmse]
-        rows.append([*key, len(fits), *of_error, se.mean(), covered.mean(), covered.sem()])
+        row = [*key, len(fits), fits["beta"].mean(), error.mean(), error.sem(), rmse]
+        for _, se in fits[errors].items():
+            covered = (error.abs() <= scipy.stats.norm.ppf(0.975) * se)[se.notna()]
+            row += [se.mean(), covered.mean(), covered.sem()]
+        rows.append(row)
     return pd.DataFrame(rows, columns=BETA_COLUMNS)
 
 

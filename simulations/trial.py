@@ -23,6 +23,7 @@ class Task(NamedTuple):
     rows: Floats  # to predict
     se_rows: Floats | None = None  # for which standard errors are wanted
     seed: int = 0  # of the global random numbers
+    sd: bool = False  # whether the spread of a new observation is wanted, at every row
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     altered: list[str] = field(default_factory=list)  # which of its inputs the method changed
     traceback: str = ""
+    sd: Floats | None = None
 
 
 Runner = Callable[[Task], Outcome]
@@ -92,9 +94,9 @@ class InProcess:
         outcome = Outcome("ok", prediction=_values(predicted, len(rows), "predict"), costs=costs)
         outcome.estimates = _numbers(method.estimates())
         if task.se_rows is not None and (se := method.predict_se(task.se_rows.copy())) is not None:
-            outcome.se = _values(se, len(task.se_rows), "predict_se")
-            if (outcome.se < 0).any():
-                raise BadAnswer("predict_se gave a negative standard error")
+            outcome.se = _spreads(se, len(task.se_rows), "predict_se")
+        if task.sd and (sd := method.predict_sd(task.rows.copy())) is not None:
+            outcome.sd = _spreads(sd, len(rows), "predict_sd")
         inputs = {
             "sample.X": (sample.X, given.X),
             "sample.y": (sample.y, given.y),
@@ -120,6 +122,12 @@ def _values(answer: Any, count: int, source: str) -> Floats:
         raise BadAnswer(f"{source} gave NaN or infinity at {np.sum(~np.isfinite(values))} points")
     if (np.abs(values) > 1e100).any():  # whose squares would overflow the statistics
         raise BadAnswer(f"{source} gave values beyond 1e100")
+    return values
+
+
+def _spreads(answer: Any, count: int, source: str) -> Floats:
+    if ((values := _values(answer, count, source)) < 0).any():
+        raise BadAnswer(f"{source} gave a negative standard error")
     return values
 
 

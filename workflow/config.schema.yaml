@@ -1,10 +1,12 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 description: >
-  The benchmark's settings. The names of the studies and methods are filled in at start-up,
+  The benchmark's settings. The names of studies and methods are checked at start-up,
   since a plug-in may add to them.
 type: object
 additionalProperties: false
 properties:
+  preset:
+    type: [string, "null"]
   studies:
     type: [array, "null"]
     items: {type: string}
@@ -27,6 +29,18 @@ properties:
     minimum: 1
     maximum: 100000
     additionalProperties: {type: integer, minimum: 1, maximum: 100000}
+  parameters:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: {type: array, minItems: 1}
+  datasets:
+    type: array
+    items: {type: string}
+  folds:
+    type: integer
+    minimum: 2
+    maximum: 1000
   batch_size:
     type: integer
     minimum: 1

@@ -6,11 +6,11 @@ import pandas as pd
 import shapely
 
 from competitors import Sample
+from simulations.figures.saving import save_figure
 from simulations.folds import assign_folds
 from simulations.scoring import Batch
 from simulations.study import Replicate
 from stpde import STPDE, plot
-from stpde.plot.canvas import save
 
 FRAME_KM = 30
 
@@ -18,7 +18,7 @@ FRAME_KM = 30
 def analyse(observations: Path, folder: Path) -> None:
     """Map six days of the fit to all stations."""
     model = STPDE(criterion="reml").fit(*_read(observations))
-    save(plot.field_map(model, range(36, 42)), folder / "map.png")
+    save_figure(plot.field_map(model, range(36, 42)), folder / "map.png")
 
 
 def contest(observations: Path) -> Batch:

@@ -9,12 +9,12 @@ from scipy.special import ndtr
 
 from competitors import Sample
 from simulations.claims import LEVEL, verdict_row
+from simulations.figures.saving import save_figure
 from simulations.figures.swiss import rainfall_map
 from simulations.scoring import Batch
 from simulations.study import Replicate
 from stpde import SRPDE
 from stpde.io.tables import write_csv
-from stpde.plot.canvas import save
 
 
 def analyse(observations: Path, folder: Path) -> None:
@@ -27,7 +27,7 @@ def analyse(observations: Path, folder: Path) -> None:
     table = pd.DataFrame([_describe(method, model, data) for method, model in models.items()])
     write_csv(table, folder / "anisotropy.csv")
     write_csv(_claims(table.iloc[0]), folder / "claims.csv")
-    save(rainfall_map(models["cascade"], data), folder / "map.png")
+    save_figure(rainfall_map(models["cascade"], data), folder / "map.png")
 
 
 def contest(observations: Path) -> Batch:

@@ -9,13 +9,13 @@ import shapely
 from pyproj import Transformer
 
 from simulations.claims import verdict_row
+from simulations.figures.saving import save_figure
 from simulations.figures.venice import maps_by_year, town_curves
 from stpde import STPDE, InputError, Mesh
 from stpde.arrays import Floats
 from stpde.geometry.meshing import run_triangle
 from stpde.geometry.polygons import Outline
 from stpde.io.tables import write_csv
-from stpde.plot.canvas import save
 
 COLUMNS = ["town", "lon", "lat", "year", "waste", "beds"]
 UTM_33_NORTH = "EPSG:32633"
@@ -33,8 +33,10 @@ def analyse(observations: Path, boundary: Path, folder: Path) -> None:
     ]
     write_csv(pd.DataFrame(rows), folder / "beta.csv")
     write_csv(pd.DataFrame(map(_claim, rows)), folder / "claims.csv")
-    save(maps_by_year(model, data, shapely.transform(outline, to_utm_km)), folder / "maps.png")
-    save(town_curves(model, data), folder / "towns.png")
+    save_figure(
+        maps_by_year(model, data, shapely.transform(outline, to_utm_km)), folder / "maps.png"
+    )
+    save_figure(town_curves(model, data), folder / "towns.png")
 
 
 def read_data(observations: Path, boundary: Path) -> tuple[pd.DataFrame, shapely.Polygon]:

@@ -1,24 +1,26 @@
 """stpde compare: the benchmark's methods, cross-validated on the user's own table."""
 
 from argparse import Namespace
-from itertools import product
+from collections.abc import Mapping
 from operator import methodcaller
 
-import numpy as np
 import pandas as pd
-import shapely
 from sklearn.base import clone
 
 from competitors import Method, Sample, find_methods
+from competitors.command import CommandFit
+from competitors.registry import day_by_day_of
 from simulations import tables
 from simulations.figures.boxplots import boxplot
-from simulations.folds import assign_folds, within_reach
-from simulations.run.config import unknown_name
-from simulations.scoring import Batch, score_batch
-from simulations.study import Replicate
+from simulations.figures.saving import save_figure
+from simulations.folds import assign_folds
+from simulations.league.race import Fold, Race, score_race
+from simulations.league.splits import Splitter, sample_of
+from simulations.league.standings import standings
+from simulations.run.selection import method_offers, select
 from simulations.trial import InProcess
 from stpde import InputError, Mesh
-from stpde.arrays import Floats, Indices, Mask, distinct_sites
+from stpde.arrays import Floats, Mask
 from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.main import remark_lines, remarks
@@ -28,10 +30,12 @@ from stpde.geometry.polygons import Domain
 from stpde.io.folders import output_folder, require_own
 from stpde.io.tables import write_csv
 from stpde.io.text import tidy
-from stpde.plot.canvas import plain, save
+from stpde.models.base import PDERegression
+from stpde.plot.canvas import plain
 from stpde.progress import progress
 
-NOT_MEASURED = ["coverage", "interval_score", "crps", "cold", "peak_mib"]
+NOT_MEASURED = ["interval_score", "cold", "peak_mib"]
+FURTHER = ["mae", "crps", "coverage"]  # which come last
 HELD_OUT = {"site": "random sites", "space": "blocks in space", "time": "blocks in time"}
 
 
@@ -41,17 +45,19 @@ def run(options: Namespace) -> None:
         data, mesh = meshed(read_dataset(options), options)
         methods = _methods(options, data, mesh)
         folds = _folds(data, mesh, options)
-        scores = cross_validate(data, _domain(data, mesh), methods, folds)
-    summary = ranking(scores)
+        scores, squares = _raced(Race(data.layout.value, sample_of(data, mesh), folds), methods)
+    summary = ranking(scores, squares)
     design = f"{len(folds)} folds of {HELD_OUT[options.by]}"
     in_order = pd.concat(scores[scores["method"] == method] for method in summary["method"])
-    figure = boxplot(in_order, plain(f"{data.layout.value}: {design}"), "held-out RMSE of a fold")
+    title, ours = plain(f"{data.layout.value}: {design}"), [it.name for it in methods if it.ours]
+    figure = boxplot(in_order, title, "held-out RMSE of a fold", ours)
     with output_folder(options.out, "compare") as folder:
         write_csv(summary, folder / "summary.csv")
         by_fold = scores.rename(columns={"replicate": "fold"}).drop(columns=NOT_MEASURED)
-        write_csv(by_fold, folder / "scores.csv")
+        columns = [*by_fold.columns.drop(FURTHER, "ignore"), *FURTHER]
+        write_csv(by_fold.reindex(columns=columns), folder / "scores.csv")
         write_csv(tables.wilcoxon(in_order), folder / "wilcoxon.csv")
-        save(figure, folder / "boxplot.png")
+        save_figure(figure, folder / "boxplot.png")
     shown = summary[["method", "rmse", "ratio", "n_ok", "n_failed", "median_seconds"]]
     reasons = summary[summary["reason"] != ""]
     print(
@@ -70,85 +76,62 @@ def cross_validate(
     data: Dataset, domain: Domain, methods: list[type[Method]], folds: list[Mask]
 ) -> pd.DataFrame:
     """The benchmark's scores, with a fold for a replicate and held-out values for the truth."""
-    rows = []
-    for method, (number, held) in progress(
-        list(product(methods, enumerate(folds))), "Comparing", "fit"
-    ):
-        sample = Sample(
-            data.X[~held], data.y[~held], domain, data.has_time, data.domain is not None
-        )
-        replicate = Replicate(number, sample, data.y[held])
-        batch = Batch(data.layout.value, data.X[held], [replicate], held_out=True)
-        (row,), _ = score_batch(batch, method.name, InProcess(method), quiet=True)
-        rows.append(row | {"n": held.sum()})
-    return tables.scores_table(rows)
+    sample = Sample(data.X, data.y, domain, data.has_time, data.domain is not None)
+    splits = [Fold("sites", 0, number, ~held, held) for number, held in enumerate(folds)]
+    return _raced(Race(data.layout.value, sample, splits), methods)[0]
 
 
-def ranking(scores: pd.DataFrame) -> pd.DataFrame:
-    """The benchmark's summary, led by the RMSE over all held-out rows.
+def ranking(scores: pd.DataFrame, squares: Mapping[str, Floats] | None = None) -> pd.DataFrame:
+    """The benchmark's summary, led by the league's RMSE over all held-out rows.
 
-    A method that missed any fold has none, since the folds that it managed may be the easy ones.
+    `squares` gives intervals to the ratios, as in `standings`.
     """
-    by_method = scores.assign(squares=scores["n"] * scores["rmse"] ** 2).groupby("method")
-    complete = by_method["rmse"].count() == by_method.size()
-    pooled = np.sqrt(by_method["squares"].sum() / by_method["n"].sum()).where(complete)
+    league = standings(scores, squares).set_index("method")
     summary = tables.summary(scores).loc[:, "method":"median_seconds"]
-    summary.insert(1, "rmse", summary["method"].map(pooled))
+    summary.insert(1, "rmse", summary["method"].map(league["rmse"]))
     summary.insert(2, "ratio", summary["rmse"] / summary["rmse"].min())
-    summary["reason"] = summary["method"].map(by_method["reason"].max())
-    return summary.sort_values("rmse", kind="stable")
+    summary["reason"] = summary["method"].map(scores.groupby("method")["reason"].max())
+    further = league[["ratio_low", "ratio_high", *FURTHER]]
+    return summary.join(further, on="method").sort_values("rmse", kind="stable")
+
+
+def _raced(race: Race, methods: list[type[Method]]) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    rows, squares = [], {}
+    for method in progress(methods, "Comparing", "method"):
+        own, (squares[method.name], *_) = score_race(race, method.name, InProcess(method), True)
+        rows += own
+    scores = tables.scores_table(rows)
+    return scores.assign(replicate=scores["fold"]).drop(columns=["task", "fold"]), squares
 
 
 def _methods(options: Namespace, data: Dataset, mesh: Mesh) -> list[type[Method]]:
     models, has_time = candidates(data, mesh, options), data.has_time
 
-    class AsFitted(Method):
+    class AsFitted(CommandFit, record=False):
         """What stpde fit does with the same flags."""
 
-        name = "stpde_fit"
-
-        def fit(self, sample: Sample) -> None:
+        def fitted(self, sample: Sample) -> PDERegression:
             fit = methodcaller("fit", sample.X, sample.y)
-            self.model = fit_best(clone(models), fit, data, options).model
+            return fit_best(clone(models), fit, data, options).model
 
-        def predict(self, X: Floats) -> Floats:
-            return self.model.predict(X)
-
-    known = {AsFitted.name: AsFitted} | find_methods(options.plugin)
-    apt = {name: method for name, method in known.items() if method.enters(has_time)}
-    usual = [name for name, method in apt.items() if not method.opt_in]
-    names = usual if options.methods is None else options.methods.replace(" ", "").split(",")
-    for name in names:
-        if name not in apt:
-            kind = f"methods for data in {'space and time' if has_time else 'space'}"
-            raise InputError(unknown_name(name, kind, list(apt)))
-    return [apt[name] for name in dict.fromkeys(names)]
+    defined = {AsFitted.name: AsFitted} | find_methods(options.plugin)
+    if defined[AsFitted.name] is CommandFit:
+        defined[AsFitted.name] = AsFitted
+    apt = {n: it for n, it in (defined | day_by_day_of(defined)).items() if it.enters(has_time)}
+    words = None if options.methods is None else options.methods.replace(" ", "").split(",")
+    kind = f"methods for data in {'space and time' if has_time else 'space'}"
+    return [apt[name] for name in select(words, method_offers(defined, apt), kind)]
 
 
-def _folds(data: Dataset, mesh: Mesh, options: Namespace) -> list[Mask]:
+def _folds(data: Dataset, mesh: Mesh, options: Namespace) -> list[Fold]:
     points = data.X[:, : len(data.layout.axes)]
     fold = assign_folds(points, options.by, options.folds, options.seed)
-    piece, times = mesh.piece_of(points[:, :2]), points[:, 2] if data.has_time else None
-    starts = np.cumsum([points.shape[1], *(len(one.effects) for one in data.layout.covariates)])
-    levels: list[Indices] = [
-        np.unique(columns, axis=0, return_inverse=True)[1]
-        for columns in np.hsplit(data.X, starts)[1:-1]
-        if np.isin(columns, [0, 1]).all()
-    ]
-    folds = [within_reach(fold == k, piece, levels, times) for k in range(options.folds)]
-    if unscored := len(fold) - np.sum(folds):
+    folds = Splitter(data.layout.value, data, mesh).given(fold)
+    if unscored := len(fold) - sum(it.held.sum() for it in folds):
         note(
             f"{counted(unscored, 'row')} could not be held out, as no other fold has that piece "
             "of the region, that first or last time, or that level of a covariate."
         )
-    if not np.any(folds):
+    if not folds:
         raise InputError("No row can be held out. Try another --by.")
-    return [held for held in folds if held.any()]
-
-
-def _domain(data: Dataset, mesh: Mesh) -> Domain:
-    """The pieces of the region that have data; or with no boundary, a frame around the sites."""
-    sites = distinct_sites(data.X)[0]
-    if data.domain is not None:
-        return mesh.pieces_holding(sites).outline
-    return shapely.multipoints(sites).convex_hull.buffer(0.05 * np.ptp(sites, axis=0).max(), 4)
+    return folds

@@ -1,31 +1,40 @@
 """Each method's RMSE over the replicates."""
 
+from collections.abc import Collection
+
 import pandas as pd
 import seaborn as sns
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
+from simulations.figures.methods import MARK_NOTE, mark_ours
+from stpde.plot.canvas import PALE_BLUE
 
-def boxplot(scores: pd.DataFrame, title: str, label: str) -> Figure:
+
+def boxplot(scores: pd.DataFrame, title: str, label: str, ours: Collection[str] = ()) -> Figure:
     """One box per method, on a log scale. Labels count the replicates that gave no score."""
     methods = list(scores["method"].unique())
     ok = scores[scores["status"] == "ok"]
     ok = ok.assign(rmse=ok["rmse"].clip(lower=1e-16))  # zero is off the scale
+    colours = {method: PALE_BLUE if method in ours else "0.85" for method in methods}
     with sns.axes_style("whitegrid"):
-        figure = Figure(figsize=(7.5, 1.3 + 0.42 * len(methods)), layout="constrained")
+        figure = Figure(figsize=(7.5, 1.3 + 0.32 * len(methods)), layout="constrained")
         axes = figure.subplots()
         if len(ok):
             sns.boxplot(
                 ok, x="rmse", y="method", order=methods, ax=axes,
-                color="#9ecae1", width=0.6, fliersize=3, log_scale=True,
+                hue="method", palette=colours, legend=False, saturation=1,
+                width=0.6, fliersize=3, log_scale=True,
             )  # fmt: skip
             log_ticks(axes.xaxis)
     labels = [
         _label(method, scores.loc[scores["method"] == method, "status"]) for method in methods
     ]
     axes.set_yticks(range(len(methods)), labels)
-    axes.set(xlabel=f"{label} (log scale)", ylabel="", ylim=(len(methods) - 0.5, -0.5))
+    mark_ours(axes.get_yticklabels(), methods, ours)
+    key = f"; {MARK_NOTE}" * any(method in ours for method in methods)
+    axes.set(xlabel=f"{label} (log scale){key}", ylabel="", ylim=(len(methods) - 0.5, -0.5))
     figure.suptitle(title, fontsize=11)
     return figure
 
@@ -43,4 +52,4 @@ def _label(method: str, statuses: pd.Series) -> str:
     lost = [
         f"{count} {status}" for status, count in statuses.value_counts().items() if status != "ok"
     ]
-    return f"{method}\n({', '.join(lost)})" if lost else method
+    return f"{method} ({', '.join(lost)})" if lost else method

@@ -1,5 +1,7 @@
 """The truth, the data and every estimate of one replicate, side by side."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,6 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from simulations.figures.ellipses import draw_ellipse
+from simulations.figures.methods import mark_ours
 from simulations.study import Replicate, Study
 from stpde.arrays import Floats, Mask
 from stpde.geometry.ellipse import Ellipse
@@ -18,12 +21,18 @@ WIDTH = 13  # inches, as are the margins below
 
 
 def fields_panel(
-    study: Study, replicate: Replicate, estimates: dict[str, Floats], scores: pd.DataFrame
+    study: Study,
+    replicate: Replicate,
+    estimates: dict[str, Floats],
+    scores: pd.DataFrame,
+    ours: Collection[str] = (),
 ) -> Figure:
     """`estimates` has each method's field on the grid, and `scores` the study's rows."""
     painter = Painter(study, replicate, estimates)
     first = scores[scores["replicate"] == replicate.number].set_index("method")
     figure = painter.over_time() if study.has_time else painter.with_ellipses(first)
+    labels = [text for axes in figure.axes for text in (axes.title, axes.yaxis.label)]
+    mark_ours(labels, [label.get_text().partition("\n")[0] for label in labels], ours)
     bar = figure.add_axes((0.945, 0.25, 0.012, 0.5))
     figure.colorbar(painter.colours, cax=bar, extend="both")
     title = f"{study.title} (replicate {replicate.number})"
@@ -57,7 +66,7 @@ class Painter:
         times = scored[
             np.unique(np.linspace(0, len(scored) - 1, N_TIMES_SHOWN).round().astype(int))
         ]
-        figure, grid = self._grid(len(times) * len(self._fields), len(times), left=1.4, gap=0.05)
+        figure, grid = self._grid(len(times) * len(self._fields), len(times), left=1.9, gap=0.05)
         for i, axes in enumerate(grid):
             row, column = divmod(i, len(times))
             self._draw(axes, self._fields[row], times[column])
@@ -71,11 +80,11 @@ class Painter:
         """A map for each field, with its true or estimated anisotropy if it has one."""
         low, high = np.reshape(self._study.domain.bounds, (2, 2))
         width, height = high - low
-        figure, grid = self._grid(len(self._fields), 4 if width > 1.5 * height else 6, 0.1, 0.45)
+        figure, grid = self._grid(len(self._fields), 4 if width > 1.5 * height else 6, 0.1, 0.5)
         known = [self._replicate.parameters, {}, *(scores.loc[name] for name in self._estimates)]
         for axes, field, label, values in zip(grid, self._fields, self._labels, known, strict=True):
             self._draw(axes, field, None)
-            axes.set_title(label, fontsize=9, pad=2)
+            axes.set_title(label, fontsize=10, pad=2)
             shape = Ellipse(*(values.get(name, np.nan) for name in Ellipse._fields))
             if np.isfinite(shape).all():
                 draw_ellipse(axes, (low + high) / 2, 0.4 * width, shape, "black")

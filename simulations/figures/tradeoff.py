@@ -1,5 +1,6 @@
 """Each method's accuracy against its time."""
 
+from collections.abc import Collection
 from itertools import cycle
 
 import pandas as pd
@@ -7,12 +8,13 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from simulations.figures.boxplots import log_ticks
+from simulations.figures.methods import mark_ours
 from simulations.tables import summary
 
 MARKERS = "osD^vP*X<>d"  # one more than there are colours, so that no pair comes twice
 
 
-def accuracy_against_time(scores: pd.DataFrame, title: str) -> Figure:
+def accuracy_against_time(scores: pd.DataFrame, title: str, ours: Collection[str] = ()) -> Figure:
     """Medians, with the quartiles of the RMSE, and a line to the time of a cold fit."""
     table = summary(scores).query("n_ok > 0")
     with sns.axes_style("whitegrid"):
@@ -34,7 +36,8 @@ def accuracy_against_time(scores: pd.DataFrame, title: str) -> Figure:
         axes.plot([usual, row.cold_seconds], [middle, middle], ":", color=colour, linewidth=1)
         axes.plot(row.cold_seconds, middle, marker, color=colour, markerfacecolor="none")
         points += axes.plot(usual, middle, marker, color=colour, zorder=3)
-    axes.legend(points, table["method"], loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
+    key = axes.legend(points, table["method"], loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
+    mark_ours(key.get_texts(), table["method"], ours)
     log_ticks(axes.yaxis)
     log_ticks(axes.xaxis)
     return figure

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,12 @@ class Table:
         }
 
 
+def read_table(file: Path) -> pd.DataFrame:
+    """A name stays text, even one such as 007 or NA."""
+    names = dict.fromkeys(["method", "dataset"], str)
+    return pd.read_csv(file, dtype=names, keep_default_na=False, na_values=[""], low_memory=False)
+
+
 def study_tables(study: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[Table]:
     of = {
         name: table[table["study"] == study].drop(columns="study") for name, table in tables.items()
@@ -55,7 +62,7 @@ def study_tables(study: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[Tab
         (
             "against_best",
             f"Each method's RMSE over that of {best}, on the replicates where both ran: the median "
-            "with its 95% interval, and Wilcoxon's signed-rank test with Holm's correction.",
+            "with its 95% interval, and Wilcoxon's signed-rank test, Holm-corrected for all pairs.",
             _against(best, of["wilcoxon"]),
         ),
         (
@@ -63,7 +70,12 @@ def study_tables(study: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[Tab
             "95% intervals for the field. A lower interval score or CRPS is better.",
             intervals,
         ),
-        ("beta", "The covariate's effect, and the coverage of its 95% interval.", of["beta"]),
+        (
+            "beta",
+            "The covariate's effect, and the coverage of its 95% intervals: the sampling one, and "
+            "the posterior one. Kriging and GAMs have only the second kind, shown as both.",
+            of["beta"],
+        ),
         ("angles", "The estimated anisotropy.", of["angles"]),
         ("costs", "Median time to fit and predict, and peak memory.", scored[costs]),
         ("pairs", "Every pair of methods.", of["wilcoxon"]),

@@ -11,9 +11,11 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 from PIL import Image
 
+from competitors.sweeps import variant_of
 from simulations.applications import APPLICATIONS
-from simulations.claims import FAILS, HOLDS, INCONCLUSIVE, NOT_TESTED
-from simulations.report.exhibits import Table, study_tables
+from simulations.claims import FAILS, HOLDS, INCONCLUSIVE, NOT_TESTED, OWN, PAPER
+from simulations.report.exhibits import Table, read_table, study_tables
+from simulations.report.league import League
 from simulations.study import Study
 from stpde.io.atomic import write_text
 
@@ -23,7 +25,10 @@ FIGURES = {
     "tradeoff": "Accuracy against time",
     "fields": "The truth, the data and each estimate, for the first replicate",
     "angles": "Estimated against true angles",
+    "sweep": "Error against each factor",
+    "league": "Each method's ratio to the best, on each data set and task",
 }
+LEAGUE = "real data, held out fold by fold"
 CONTEST = [
     *["method", "status", "rmse", "ratio", "ratio_low", "ratio_high"],
     *["seconds", "peak_mib", "reason", "warnings"],
@@ -43,50 +48,66 @@ def write_report(
     tables: Mapping[str, pd.DataFrame],
     exhibits: list[Path],
     provenance: Mapping[str, Any],
+    league: League | None = None,
 ) -> None:
     """Write the page, and beside it in tables/ each of its tables as CSV and LaTeX."""
 
     def files(folder: str, suffix: str) -> list[Path]:
         return [file for file in exhibits if file.parent.name == folder and file.suffix == suffix]
 
-    sections = [
-        Section(s.name, s.description, files(s.name, ".png"), list(study_tables(s.name, tables)))
-        for s in studies
+    def own_tables(folder: str) -> list[Table]:
+        return [_of_file(file) for file in files(folder, ".csv") if file.stem != "claims"]
+
+    sections = [Section("league", LEAGUE, [league.figure], [*league.tables()])] if league else []
+    swept = {variant_of(it).base: it.description for it in studies if variant_of(it).values}
+    sections += [
+        Section(name, about, files(name, ".png"), own_tables(name))
+        for name, about in swept.items()
+        if files(name, ".png")
     ]
+    for study in studies:
+        shown = [*study_tables(study.name, tables), *own_tables(study.name)]
+        sections.append(Section(study.name, study.description, files(study.name, ".png"), shown))
     for name, application in APPLICATIONS.items():
-        own = [_of_application(file) for file in files(name, ".csv") if file.stem != "claims"]
-        if own or files(name, ".png"):
+        if (own := own_tables(name)) or files(name, ".png"):
             sections.append(Section(name, application.description, files(name, ".png"), own))
     claims = tables["claims"]
-    by_verdict = [
-        Table(
-            f"claims.{verdict.replace(' ', '_')}",
-            f"{verdict.capitalize()}: {len(rows)} of {len(claims)}",
-            rows.drop(columns="verdict"),
-        )
-        for verdict in VERDICTS
-        if len(rows := claims[claims["verdict"] == verdict])
-    ]
+    is_own = pd.Series(claims.get("source", PAPER), claims.index) == OWN
+    published, own_claims = _by_verdict(claims[~is_own], ""), _by_verdict(claims[is_own], "own_")
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {"picture": _picture, "download": _download}
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
-        claims=by_verdict,
+        claims=published,
+        own_claims=own_claims,
         fits=tables["scores"]["status"].value_counts().to_dict(),
         sections=sections,
         captions=FIGURES,
         provenance=provenance,
         record=json.dumps(provenance, indent=2),
     )
-    shown = [*by_verdict, *(table for section in sections for table in section.tables)]
+    shown = [*published, *own_claims, *(table for section in sections for table in section.tables)]
     _replace_tables(out.parent / "tables", {k: v for t in shown for k, v in t.files.items()})
     write_text(page, out)
 
 
-def _of_application(file: Path) -> Table:
-    data = pd.read_csv(file, dtype={"method": str}, keep_default_na=False, na_values=[""])
-    name = f"{file.parent.name}.{file.stem}"
+def _by_verdict(claims: pd.DataFrame, prefix: str) -> list[Table]:
+    return [
+        Table(
+            f"{prefix}claims.{verdict.replace(' ', '_')}",
+            f"{verdict.capitalize()}: {len(rows)} of {len(claims)}",
+            rows[["study", "claim", "evidence"]],
+        )
+        for verdict in VERDICTS
+        if len(rows := claims[claims["verdict"] == verdict])
+    ]
+
+
+def _of_file(file: Path) -> Table:
+    data, name = read_table(file), f"{file.parent.name}.{file.stem}"
+    if file.stem == "sweep":
+        return Table(name, "The gradient of log RMSE against the log of each factor.", data)
     if file.stem == "contest":
         caption = (
             "RMSE on the held-out data, and its ratio to the lowest, with a 95% interval from "

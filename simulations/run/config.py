@@ -1,6 +1,8 @@
 """Checking the workflow's settings against their schema."""
 
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
@@ -10,12 +12,44 @@ from jsonschema import Draft202012Validator, ValidationError
 from simulations.bundle import WORKFLOW
 from stpde import InputError
 
+WORDS = {"null": None, "true": True, "false": False}
+
+
+def checked_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    defaults = yaml.safe_load((WORKFLOW / "config.yaml").read_bytes())
+    settings = defaults | {key: as_typed(value) for key, value in config.items()}
+    presets = [None, *(file.stem for file in (WORKFLOW / "presets").glob("*.yaml"))]
+    if settings["preset"] not in presets:
+        raise InputError(unknown_name(settings["preset"], "presets", list(map(str, presets[1:]))))
+    check_config(settings, {})
+    return settings
+
+
+def preset_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    name = settings["preset"]
+    return yaml.safe_load((WORKFLOW / "presets" / f"{name}.yaml").read_bytes()) if name else {}
+
 
 def as_typed(value: Any) -> Any:
-    """Snakemake's command line gives null, and the numbers in a mapping, as text."""
+    """Snakemake's command line gives as text null, all within a mapping, and a list like [*a]."""
     if isinstance(value, Mapping):
-        return {key: int(it) if str(it).isdecimal() else it for key, it in value.items()}
+        return _typed_within(value)
+    if isinstance(value, str) and re.fullmatch(r"\[.*\*.*\]", value):
+        return [word.strip() for word in value[1:-1].split(",")]
     return None if value == "null" else value
+
+
+def _typed_within(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _typed_within(it) for key, it in value.items()}
+    if isinstance(value, list):
+        return list(map(_typed_within, value))
+    if not isinstance(value, str):
+        return value
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(value)
+    return WORDS.get(value.lower(), value)
 
 
 def check_config(config: Mapping[str, Any], names: Mapping[str, Iterable[str]]) -> None:
@@ -39,10 +73,10 @@ def _explain(error: ValidationError) -> str:
         )
     key = error.path[0]
     if error.validator == "enum":
-        kind = "simulated studies" if key == "replicates" else str(key)
+        kind = "data sets, and not among the simulated studies" if key == "replicates" else str(key)
         return unknown_name(error.instance, kind, schema["enum"])
     wants_list = error.validator == "type" and "array" in schema["type"]
-    hint = f" Write {key}=[{error.instance}]." if wants_list else ""
+    hint = f" Write {key}=[{error.instance}]." if wants_list and len(error.path) == 1 else ""
     return f"Bad setting for {key}: {error.message}.{hint}"
 
 

@@ -22,3 +22,12 @@ def take_charge() -> None:
         raise WorkflowError(f"Another run is writing to {RESULTS.resolve()}.") from None
     for leftover in RESULTS.rglob(".*.partial.*"):
         leftover.unlink(missing_ok=True)
+
+
+def closing_words(started: float) -> str:
+    """The ranking and where the report is, if this run has written them."""
+    ranking = RESULTS / "ranking.txt"
+    if not ranking.exists() or ranking.stat().st_mtime < started:
+        return ""
+    report = (RESULTS / "report.html").resolve()
+    return f"\n{ranking.read_text(encoding='utf-8')}The report is {report}\n"

@@ -1,7 +1,6 @@
-"""What a run of the workflow consists of: its studies, methods, batches and files."""
+"""A run of the workflow as files, and what each depends on."""
 
 import json
-import os
 from collections.abc import Mapping
 from functools import cache, cached_property
 from pathlib import Path
@@ -9,12 +8,14 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
+from competitors import Method
+from competitors.definitions import home_of
 from competitors.registry import address_of
+from competitors.sweeps import variant_of
 from simulations.applications import APPLICATIONS
-from simulations.bundle import EXAMPLES
-from simulations.catalogue import Catalogue
 from simulations.run import batches, outside, provenance
-from simulations.run.config import as_typed, check_config
+from simulations.run.config import checked_settings
+from simulations.run.entries import Entries
 from simulations.run.fingerprint import Fingerprints, digest_of
 from simulations.run.folder import RESULTS
 from stpde import InputError
@@ -33,75 +34,72 @@ def load_plan(config: Mapping[str, Any]) -> "Plan":
 
 def one_of(names: list[str]) -> str:
     """A constraint on a wildcard. With no names, it matches no file."""
-    return "|".join(names) or "(?!)"
+    return "|".join(names).replace(".", r"\.") or "(?!)"
+
+
+def with_pdf(*files: str) -> list[str]:
+    """Each figure is drawn in both forms."""
+    return [*files, *(file.removesuffix("png") + "pdf" for file in files if file.endswith(".png"))]
 
 
 class Plan:
     """The checked settings."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        settings = {key: as_typed(value) for key, value in config.items()}
-        check_config(settings, {})
-        self._settings, self._code = settings, Fingerprints()
-        self._known = known = Catalogue(map(_resolve, settings["plugins"]))
+        self._settings, self._code = checked_settings(config), Fingerprints()
+        self._entries = entries = Entries(self._settings)
+        self._known, self._classes = entries.known, entries.classes
+        self.studies, self.datasets = entries.studies, entries.datasets
+        self.leagues, self.contests = entries.leagues, entries.contests
+        self.applications = entries.applications
+        self.notes = "".join(f"{note}\n" for note in entries.notes)
+        self.n_folds = int(self._settings["folds"])
         self.method_code, self._batches = cache(self._method_code), cache(self._find_batches)
-        every_study = [*known.studies, *(n for n, app in APPLICATIONS.items() if app.shipped)]
-        names = {"studies": every_study, "methods": known.methods, "also": known.methods}
-        check_config(settings, names | {"replicates": known.studies})
-
-        usual = [name for name, method in known.methods.items() if not method.opt_in]
-        self._methods = list(dict.fromkeys([*(settings["methods"] or usual), *settings["also"]]))
-        wanted = settings["studies"] or every_study
-        entered = [study for study in wanted if self.methods(study)]
-        if not entered:
-            raise InputError(f"None of {', '.join(self._methods)} applies to {', '.join(wanted)}.")
-        self.studies = [study for study in entered if study in known.studies]
-        self.notes = ""
-        if left_out := [study for study in wanted if study not in entered]:
-            self.notes += f"None of the methods applies to {', '.join(left_out)}.\n"
-        self._of_method = {name: outside.of_method(known.methods[name]) for name in self._methods}
-        self._of_study = {name: outside.of_study(known.studies[name]) for name in self.studies}
-        self.applications: dict[str, list[Path]] = {}  # with their data
-        for name, application in APPLICATIONS.items():
-            key = application.setting or name
-            if application.shipped and name in entered:
-                self.applications[name] = [EXAMPLES / file for file in application.files]
-            elif settings.get(key) is not None:
-                self.applications[name] = _data_files(name, _resolve(settings[key]))
-            elif not application.shipped:
-                self.notes += f"The {name} application is left out; add it with {key}=DIR.\n"
-        self.contests = [
-            name
-            for name in self.applications
-            if APPLICATIONS[name].has_contest and self.methods(name)
-        ]
-        self._racing = {m for study in self.studies + self.contests for m in self.methods(study)}
-        named = [*(settings["methods"] or []), *settings["also"]]
-        if idle := [name for name in named if name not in self._racing]:
-            self.notes += f"None of the studies suits {', '.join(idle)}.\n"
+        self._of_method = {name: outside.of_method(self._classes[name]) for name in entries.racing}
+        self._of_study = {it: outside.of_study(self._known.studies[it]) for it in self.studies}
+        self.data_files = {name: data.files for name, data in self.datasets.items()}
 
     def methods(self, study: str) -> list[str]:
         """The chosen methods that enter this kind of study."""
-        kind = APPLICATIONS.get(study) or self._known.studies[study]
-        return [
-            n for n in self._methods if self._known.methods[n].enters(kind.has_time, kind.offers)
-        ]
+        return self._entries.methods(study)
 
     def replicates(self, study: str) -> int:
-        if study in APPLICATIONS:
-            return 1
-        given = self._settings["replicates"]
-        count = given.get(study) if isinstance(given, dict) else given
-        return int(count or self._known.studies[study].published_replicates)
+        return self._entries.replicates(study)
 
     def time_limit(self, method: str) -> float:
-        return float(self._known.methods[method].time_limit or self._settings["time_limit"])
+        return float(self._classes[method].time_limit or self._settings["time_limit"])
 
     def method_address(self, method: str) -> str:
-        return address_of(self._known.methods[method])
+        return address_of(self._classes[method])
 
     def study_address(self, study: str) -> str:
         return self._known.study_address(study)
+
+    @cached_property
+    def sweeps(self) -> dict[str, list[str]]:
+        """By their common name, the studies in which they or a method come in several variants."""
+        families: dict[str, list[str]] = {}
+        for study in self.studies:
+            families.setdefault(variant_of(self._known.studies[study]).base, []).append(study)
+
+        def is_swept(studies: list[str]) -> bool:
+            bases = [variant_of(self._classes[name]).base for name in self.methods(studies[0])]
+            return len(studies) > 1 or len(set(bases)) < len(bases)
+
+        return {base: studies for base, studies in families.items() if is_swept(studies)}
+
+    def roster(self, *races: str) -> str:
+        """What tables and figures need to know of these races' methods and data sets, as JSON."""
+        classes = {name: self._classes[name] for race in races for name in self.methods(race)}
+        variants = {name: variant_of(method) for name, method in classes.items()}
+        sets = filter(None, map(self._entries.dataset_of, races))
+        return json.dumps(
+            {
+                "ours": [name for name, method in classes.items() if method.ours],
+                "variants": {n: [it.base, it.factors] for n, it in variants.items() if it.values},
+                "datasets": {data.name: data.about for data in sets},
+            }
+        )
 
     # Files
 
@@ -111,25 +109,29 @@ class Plan:
 
     @property
     def exhibits(self) -> list[str]:
-        """Each study's figures, and each application's tables and figures."""
-        files = [f"results/{name}/contest.csv" for name in self.contests]
+        """The league's, each study's and each application's own tables and figures."""
+        files = ["results/league.csv", "results/league_scores.csv", "results/league.png"]
+        files = files * bool(self.datasets) + [f"results/{it}/contest.csv" for it in self.contests]
         files += [file for name in self.applications for file in self.outputs(name)]
         for study in self.studies:
             figures = ["boxplot", "tradeoff", "fields"]
             figures += ["angles"] * self._known.studies[study].has_angle
             files += [f"results/{study}/{figure}.png" for figure in figures]
-        return files
+        files += [f"results/{base}/sweep.{kind}" for base in self.sweeps for kind in ("png", "csv")]
+        return list(dict.fromkeys(with_pdf(*files)))
 
     def outputs(self, application: str) -> list[str]:
-        return [f"results/{application}/{file}" for file in APPLICATIONS[application].outputs]
+        return with_pdf(
+            *(f"results/{application}/{it}" for it in APPLICATIONS[application].outputs)
+        )
 
     @property
     def application_claims(self) -> list[str]:
         return [file for file in self.exhibits if file.endswith("/claims.csv")]
 
-    def score_files(self, *studies: str) -> list[str]:
+    def score_files(self, *studies: str, suffix: str = ".json") -> list[str]:
         return [
-            f"results/{study}/fits/{method}/{batch}.json"
+            f"results/{study}/fits/{method}/{batch}{suffix}"
             for study in studies
             for method in self.methods(study)
             for batch in self._batches(study, method)
@@ -157,21 +159,28 @@ class Plan:
     def study_code(self, study: str) -> str:
         if study in APPLICATIONS:
             return self._code.of(f"simulations.applications.{study}", ignoring=JUDGING)
-        home, kind = self._known.homes[study], type(self._known.studies[study])
-        own = self._code.of(home.__name__, kind.__name__, ignoring=JUDGING)
-        return digest_of(own, *self._of_study[study].contents)
+        home, it = self._known.homes[study], self._known.studies[study]
+        own = self._code.of(home.__name__, type(it).__name__, ignoring=JUDGING)
+        return digest_of(own, *self._of_study[study].contents, *_factors(it))
+
+    @cached_property
+    def folds_code(self) -> str:
+        return self._code.of("simulations.league.reading", ignoring=JUDGING)
 
     def analysis_code(self, application: str) -> str:
         return self._code.of(f"simulations.applications.{application}")
 
     def _method_code(self, name: str) -> str:
-        method, uses = self._known.methods[name], self._of_method[name]
-        own = self._code.of(method.__module__, method.__name__)
-        return digest_of(self._scoring_code, own, uses.software, *uses.contents)
+        method, uses = self._classes[name], self._of_method[name]
+        # A derived class has a base that its module never mentions.
+        kinds = [kind for kind in method.__mro__[:2] if issubclass(kind, Method)]
+        own = [self._code.of(home_of(kind), kind.__name__) for kind in kinds]
+        return digest_of(self._scoring_code, *own, uses.software, *uses.contents, *_factors(method))
 
     @cached_property
     def _scoring_code(self) -> str:
-        return self._code.of("simulations.scoring", ignoring=JUDGING)
+        modules = ["simulations.scoring", "simulations.league.race"]
+        return digest_of(*(self._code.of(module, ignoring=JUDGING) for module in modules))
 
     @cached_property
     def summary_code(self) -> str:
@@ -189,26 +198,22 @@ class Plan:
             study: {"replicates": self.replicates(study), "code": self.study_code(study)}
             for study in [*self.studies, *self.applications]
         }
+        datasets = {
+            name: {
+                "replicates": self.replicates(race),
+                "code": self.folds_code,
+                "files": digest_of(*(file.read_bytes() for file in self.data_files[name])),
+            }
+            for name, race in zip(self.datasets, self.leagues, strict=True)
+        }
         methods = {
-            name: {"code": self.method_code(name), "software": self._of_method[name].software}
-            for name in self._methods
-            if name in self._racing
+            name: {"code": self.method_code(name), "software": uses.software}
+            for name, uses in self._of_method.items()
         }
         record = provenance.software() | {"seeds": provenance.SEEDS, "config": self._settings}
-        packages = dict(sorted(self._code.packages.items()))
-        return json.dumps(record | {"packages": packages, "studies": studies, "methods": methods})
+        record |= {"packages": dict(sorted(self._code.packages.items()))}
+        return json.dumps(record | {"studies": studies, "datasets": datasets, "methods": methods})
 
 
-def _resolve(text: str) -> Path:
-    """A path from the working directory or else, where -d moved that, from the shell's."""
-    # A cluster's jobs start elsewhere, but inherit the environment.
-    start = os.environ.setdefault("STPDE_STARTED_IN", os.environ.get("PWD", ""))
-    path = Path(text).expanduser()
-    return (path if path.exists() else start / path).resolve()
-
-
-def _data_files(application: str, folder: Path) -> list[Path]:
-    files = [folder / name for name in APPLICATIONS[application].files]
-    if missing := [file.name for file in files if not file.is_file()]:
-        raise InputError(f"The {application} folder {folder} has no {' and no '.join(missing)}.")
-    return files
+def _factors(owner: object) -> list[str]:
+    return [repr(factor) for factor in variant_of(owner).factors.items()]

@@ -10,7 +10,8 @@ from simulations.bundle import ROOT
 
 SEEDS = (
     "A replicate's data come from numpy.random.default_rng([crc32(study), replicate]). Before each "
-    "fit, the global generators of NumPy and Python are seeded with crc32('STUDY REPLICATE')."
+    "fit, the global generators of NumPy and Python are seeded with crc32('STUDY REPLICATE'). "
+    "A data set's folds come from its name and their repeat in the same way."
 )
 
 

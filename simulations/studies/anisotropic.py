@@ -84,6 +84,7 @@ class Planar(Study):
     truth: Callable[[Floats, Floats, np.random.Generator], Truth]
     covariate: Callable[[Floats], Floats] | None = None
     seeded_as: str | None = None  # another study, whose sites, fields and noise this one shares
+    from_paper: bool = True
 
     has_time = False
     published_replicates = 200
@@ -127,5 +128,11 @@ STUDIES = [
         "matern_covariate", "the same fields and a covariate", SQUARE, matern, chequers, "matern"
     ),
     Planar("holed", "ridges with a jump across a slit", HOLED, ridges),
-    Planar("holed_matern", "a Matérn field on each side of a slit", HOLED, matern_on_each_side),
+    Planar(
+        "holed_matern",
+        "a Matérn field on each side of a slit",
+        HOLED,
+        matern_on_each_side,
+        from_paper=False,
+    ),
 ]

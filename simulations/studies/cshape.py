@@ -51,6 +51,7 @@ class CShape(Study):
 
     has_time = True
     published_replicates = 50
+    from_paper = True
 
     @cached_property
     def domain(self) -> Polygon:

@@ -39,6 +39,10 @@ class Family(ABC):
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         """Twice the fall in each row's log-likelihood from its greatest."""
 
+    def variance(self, mean: Floats) -> Floats:
+        """Of a response with this mean."""
+        return np.ones_like(mean)
+
     def score(self, y: Floats, eta: Floats) -> Floats:
         """The derivative of the log-likelihood."""
         return y - self.mean(eta)
@@ -103,6 +107,9 @@ class Binomial(Family):
     def slope(self, eta: Floats) -> Floats:
         return expit(eta) * expit(-eta)
 
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean)
+
     def score(self, y: Floats, eta: Floats) -> Floats:
         return y * expit(-eta) - (1 - y) * expit(eta)  # which keeps its digits near both ends
 
@@ -138,6 +145,9 @@ class Poisson(LogLinear):
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         return 2 * (xlogy(y, y) - y * eta - y + np.exp(eta))
 
+    def variance(self, mean: Floats) -> Floats:
+        return mean
+
 
 class Gamma(LogLinear):
     name, allowed, has_dispersion = "gamma", "above zero", True
@@ -151,6 +161,9 @@ class Gamma(LogLinear):
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         excess = np.log(y) - eta
         return 2 * (np.expm1(excess) - excess)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean**2
 
     def score(self, y: Floats, eta: Floats) -> Floats:
         return np.expm1(np.log(y) - eta)

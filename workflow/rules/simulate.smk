@@ -1,6 +1,6 @@
 wildcard_constraints:
-    study=r"[\w-]+",
-    method=r"[\w-]+",
+    study=r"(?:league/)?[\w.-]+",
+    method=r"[\w.-]+",
     batch=r"\d+-\d+",
 
 

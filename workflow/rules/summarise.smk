@@ -10,8 +10,9 @@ rule tables:
     params:
         code=lambda wildcards: plan.summary_code,
         studies=list(map(plan.study_address, plan.studies)),
+        roster=lambda wildcards: plan.roster(*plan.studies),
     shell:
-        "{JOB:q} tables results {params.studies:q} {input:q} 2> {log:q}"
+        "{JOB:q} tables results {params.roster:q} {params.studies:q} {input:q} 2> {log:q}"
 
 
 rule figures:
@@ -20,31 +21,52 @@ rule figures:
         scores=lambda wildcards: plan.score_files(wildcards.study),
         fields=lambda wildcards: plan.first_fields(wildcards.study),
     output:
-        "results/{study}/boxplot.png",
-        "results/{study}/tradeoff.png",
-        "results/{study}/fields.png",
+        with_pdf("results/{study}/boxplot.png"),
+        with_pdf("results/{study}/tradeoff.png"),
+        with_pdf("results/{study}/fields.png"),
     log:
         "results/logs/figures/{study}.log",
     params:
         code=lambda wildcards: plan.summary_code,
         study=lambda wildcards: plan.study_address(wildcards.study),
+        roster=lambda wildcards: plan.roster(wildcards.study),
     shell:
         "{JOB:q} figures results/{wildcards.study} {input.samples:q} {params.study:q}"
-        " {input.scores:q} {input.fields:q} 2> {log:q}"
+        " {params.roster:q} {input.scores:q} {input.fields:q} 2> {log:q}"
 
 
 rule angles:
     input:
         lambda wildcards: plan.score_files(wildcards.study),
     output:
-        "results/{study}/angles.png",
+        with_pdf("results/{study}/angles.png"),
     log:
         "results/logs/angles/{study}.log",
     params:
         code=lambda wildcards: plan.summary_code,
         study=lambda wildcards: plan.study_address(wildcards.study),
+        roster=lambda wildcards: plan.roster(wildcards.study),
     shell:
-        "{JOB:q} angles {output:q} {params.study:q} {input:q} 2> {log:q}"
+        "{JOB:q} angles {output[0]:q} {params.study:q} {params.roster:q} {input:q} 2> {log:q}"
+
+
+rule sweep:
+    input:
+        lambda wildcards: plan.score_files(*plan.sweeps[wildcards.study]),
+    output:
+        "results/{study}/sweep.csv",
+        with_pdf("results/{study}/sweep.png"),
+    log:
+        "results/logs/sweep/{study}.log",
+    params:
+        code=lambda wildcards: plan.summary_code,
+        studies=lambda wildcards: [
+            *map(plan.study_address, plan.sweeps[wildcards.study])
+        ],
+        roster=lambda wildcards: plan.roster(*plan.sweeps[wildcards.study]),
+    shell:
+        "{JOB:q} sweep results/{wildcards.study} {params.studies:q} {params.roster:q}"
+        " {input:q} 2> {log:q}"
 
 
 rule provenance:
@@ -66,11 +88,14 @@ rule report:
         plan.exhibits,
     output:
         "results/report.html",
+        "results/ranking.txt",
     log:
         "results/logs/report.log",
     localrule: True
     params:
         code=lambda wildcards: plan.summary_code,
         studies=list(map(plan.study_address, plan.studies)),
+        roster=lambda wildcards: plan.roster(*plan.studies, *plan.leagues),
     shell:
-        "{JOB:q} report {output:q} {input:q} {params.studies:q} 2> {log:q}"
+        "{JOB:q} report {output[0]:q} {input:q} {params.studies:q} {params.roster:q}"
+        " 2> {log:q}"

@@ -9,9 +9,11 @@ cores: 1
 groups:
   simulate: draws
   split: draws
+  folds: draws
   fit: fits
   figures: figures
   angles: figures
+  sweep: figures
 group-components:
   draws: 8
   fits: 8
@@ -23,8 +25,10 @@ set-resources:
     mem_mb: 1000 * attempt
     runtime: 3 * attempt
   split: *light
+  folds: *light
   figures: *light
   angles: *light
+  sweep: *light
   fit:
     mem_mb: 3000 * attempt
     runtime: 15 * 4 ** (attempt - 1)
