@@ -12,6 +12,7 @@ from competitors.parts.precision import Precision, at_rows, precision_of
 from competitors.parts.product_sum import Parts, ProductSum
 from competitors.parts.reml import Reml, maximise
 from competitors.parts.times import nearest_time
+from competitors.parts.units import Units, why_not_krige
 from stpde.arrays import Floats, Indices, chunks, distinct_sites
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse
 
@@ -55,13 +56,9 @@ class RemlKriging(Method):
         return split_times(points, len(np.unique(points[:, 2])))
 
     def decline(self, sample: Sample) -> str | None:
-        if np.ptp(sample.y) == 0:
-            return "a constant response has no covariance"
-        if len(distinct_sites(sample.X)[0]) < 3:
-            return "needs at least 3 sites"
-        points, columns = self._scale(sample)
-        if np.linalg.matrix_rank(columns) < columns.shape[1]:
-            return "a covariate or the response is a linear function of the other covariates"
+        if reason := why_not_krige(sample):
+            return reason
+        points = Units(sample).points(sample.X)
         if max(block.cost for block in self.blocks(points, TRIAL_BUDGET)) > DEAREST_BLOCK:
             return "has too many sites at one time for a dense covariance"
         return None
@@ -74,7 +71,7 @@ class RemlKriging(Method):
         points, columns = self._scale(sample)
         blocks = self.blocks(points, FINAL_BUDGET)
         fit = Reml(model, blocks, columns)
-        self.model, self._noise = model, float(fit.noise * self._spreads[-1] ** 2)
+        self.model, self._noise = model, float(fit.noise)
         self._drift, self._drift_covariance = fit.drift, fit.drift_covariance
         self._times = np.unique(points[:, 2])
         self._starts = np.array([block.times[0] for block in blocks])
@@ -86,7 +83,7 @@ class RemlKriging(Method):
             self._windows.append(Window(block, precision, solved[:, :-1], weights))
 
     def predict(self, X: Floats) -> Floats:
-        values = self._design(X) @ self._drift
+        values = self._units.design(X) @ self._drift
         for window, rows, parts, site, time in self._pieces(X, whole_rows=False):
             block = window.block
             weights = np.zeros((len(block.sites), len(block.times)))
@@ -96,52 +93,37 @@ class RemlKriging(Method):
                 + np.einsum("pt,pt->p", (parts.varying @ weights)[site], parts.in_time[time])
                 + (parts.level @ weights.sum(axis=0))[time]
             )
-        return self._means[-1] + self._spreads[-1] * values
+        return self._units.restore(values)
 
     def predict_se(self, X: Floats) -> Floats:
-        unmet, variances = self._design(X), np.full(len(X), self.model.sill)
+        unmet, variances = self._units.design(X), np.full(len(X), self.model.sill)
         for window, rows, parts, site, time in self._pieces(X, whole_rows=True):
             cross = at_rows(parts, site, time, window.block)
             variances[rows] -= np.einsum("pn,np->p", cross, window.precision.solve(cross.T))
             unmet[rows] -= cross @ window.weighted_drift
         variances += ((unmet @ self._drift_covariance) * unmet).sum(axis=1)
-        return np.sqrt(self._noise * variances.clip(min=0))
+        return self._units.spread * np.sqrt(self._noise * variances.clip(min=0))
 
     def noise_variance(self) -> float:
-        return self._noise
+        return self._units.spread**2 * self._noise
 
     def estimates(self) -> dict[str, float]:
-        beta = self._drift[1:] * self._spreads[-1] / self._spreads[:-1]
-        se = np.sqrt(self._noise * self._drift_covariance.diagonal()[1:]) / self._spreads[:-1]
+        beta = self._units.effects(self._drift)
+        se = self._units.effects(np.sqrt(self._noise * self._drift_covariance.diagonal()))
         ellipse = Ellipse.of(self.model.ellipse)._asdict()
         return effect_estimates(beta, se) | ellipse | {"order": self.model.value("order", 0.5)}
 
     def _scale(self, sample: Sample) -> tuple[Floats, Floats]:
         """Learn the sample's units, and give its points and columns free of them."""
-        self._n_axes, self._origin = sample.n_axes, sample.points.min(axis=0)
-        extents = np.ptp(sample.points, axis=0)
-        extents[:2] = np.hypot(*extents[:2])
-        self._extents = np.where(extents > 0, extents, 1)
-        columns = np.column_stack([sample.covariates, sample.y])
-        self._means = columns.mean(axis=0)
-        self._spreads = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1)
-        response = (sample.y - self._means[-1]) / self._spreads[-1]
-        return self._points(sample.X), np.column_stack([self._design(sample.X), response])
-
-    def _points(self, X: Floats) -> Floats:
-        points = np.zeros((len(X), 3))
-        points[:, : self._n_axes] = (X[:, : self._n_axes] - self._origin) / self._extents
-        return points
-
-    def _design(self, X: Floats) -> Floats:
-        covariates = (X[:, self._n_axes :] - self._means[:-1]) / self._spreads[:-1]
-        return np.column_stack([np.ones(len(X)), covariates])
+        self._units = units = Units(sample)
+        columns = np.column_stack([units.design(sample.X), units.response(sample.y)])
+        return units.points(sample.X), columns
 
     def _pieces(
         self, X: Floats, whole_rows: bool
     ) -> Iterator[tuple[Window, Indices, Parts, Indices, Indices]]:
         """Chunks of rows with their window, their covariance with it, and their indices in that."""
-        points = self._points(X)
+        points = self._units.points(X)
         nearest = self._times[nearest_time(self._times, points[:, 2])]
         if "time_range" not in self.model.parameters:
             points[:, 2] = nearest

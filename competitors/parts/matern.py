@@ -18,7 +18,7 @@ class Matern:
     """
 
     def __init__(self, order: float) -> None:
-        orders = order * np.exp([[0], [NUDGE]])
+        orders = order * np.exp([0.0, NUDGE])[:, None]
         z = np.sqrt(2 * orders) * np.exp(LOG_DISTANCES)
         here, nudged = 2 ** (1 - orders) / gamma(orders) * z**orders * kv(orders, z)
         self._cubics = CubicSpline(LOG_DISTANCES, here).c
