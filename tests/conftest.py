@@ -6,6 +6,8 @@ from hypothesis import settings
 
 # The tests already run on two cores, where BLAS threads would only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Whatever the user has fetched must not enter the runs of tests.
+os.environ["STPDE_DATA"] = str(Path(__file__).with_name("nothing fetched"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")

@@ -13,7 +13,7 @@ from oracles import needs_r
 from scipy import stats
 
 from simulations import tables
-from simulations.claims import Beats, BetaError, FindsAngle, Matches
+from simulations.claims import Beats, BetaError, FindsAngle, Matches, judge_claims
 from simulations.report.exhibits import study_tables
 
 BASE = np.linspace(1, 2, 10)
@@ -111,6 +111,24 @@ def test_beta_accuracy():
     scores = scores_of(a=[1, 1, 1, 1]).assign(beta=[1.1, 0.9, 1.1, 1.5], beta_se=0.1, true_beta=1)
     row = tables.beta_accuracy(scores).iloc[0]
     assert_allclose([row.bias, row.rmse, row.coverage], [0.15, np.sqrt(0.07), 0.75])
+
+
+def test_the_posterior_interval_of_beta_is_scored_beside_the_sampling_one():
+    errors = {"beta_se": 0.01, "beta_posterior_se": [0.1, 0.1, 0.1, 0.3]}
+    scores = scores_of(a=[1] * 4).assign(beta=[1.1, 0.9, 1.3, 1.5], true_beta=1, **errors)
+    row = tables.beta_accuracy(scores).iloc[0]
+    assert_allclose([row.coverage, row.posterior_coverage, row.mean_posterior_se], [0, 0.75, 0.15])
+
+
+@given(st.integers(0, 8))
+def test_a_claim_is_corrected_within_its_family_whatever_else_races(n_others):
+    claims = {"s": [Beats("a", "b"), Beats("a", "absent"), Beats("b", "c")]}
+    others = {f"other{k}": BASE[:7] * (4 + k) for k in range(n_others)}
+    scores = scores_of(a=BASE[:7], b=2 * BASE[:7], c=3 * BASE[:7], **others)
+    judged = judge_claims(claims, scores, tables.wilcoxon(scores), own=["s"])
+    assert judged.verdict.tolist() == ["holds", "not tested", "holds"]
+    assert judged.evidence[0].endswith(f"{2 * 2 / 2**7:.2g}")
+    assert judged.evidence[2].endswith(f"{2 / 2**7:.2g}") and set(judged.source) == {"own"}
 
 
 @pytest.mark.parametrize(

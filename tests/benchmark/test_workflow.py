@@ -126,7 +126,9 @@ def test_scores_depend_on_neither_the_batches_nor_the_other_methods(run, tmp_pat
 
 def test_the_pm10_application(tmp_path):
     status, output = snakemake(
-        tmp_path, "studies=[pm10]", "methods=[krig_st,krig_exponential_by_day]"
+        tmp_path,
+        *["studies=[pm10]", "methods=[krig_st,krig_exponential_by_day]"],
+        target=["results/pm10/contest.csv", "results/pm10/map.png"],
     )
     assert status == 0, output
     contest = pd.read_csv(tmp_path / "results/pm10/contest.csv").set_index("method")
@@ -138,8 +140,12 @@ def test_the_pm10_application(tmp_path):
 
 
 def test_a_planar_study_and_the_swiss_application(tmp_path):
-    settings = ["studies=[matern,swiss]", "methods=[srpde_reml,stpde]", "replicates={matern: 2}"]
-    status, output = snakemake(tmp_path, *settings)
+    settings = [
+        "studies=[matern,swiss]",
+        "methods=[srpde_reml,stpde]",
+        "replicates={matern: 2, swiss: 1}",
+    ]
+    status, output = snakemake(tmp_path, *settings, "folds=2")
     assert status == 0, output
     results = tmp_path / "results"
     assert pd.read_csv(results / "scores.csv").method.tolist() == ["srpde_reml"] * 2
@@ -150,6 +156,9 @@ def test_a_planar_study_and_the_swiss_application(tmp_path):
     assert pd.read_csv(results / "swiss/contest.csv").rmse.item() == pytest.approx(55.1, rel=0.1)
     for name in ["matern/angles", "matern/fields", "swiss/map"]:
         assert imread(results / f"{name}.png").std() > 0.05
+        assert (results / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert pd.read_csv(results / "league.csv").n_ok.item() == 2
+    assert "srpde_reml *" in output and f"The report is {results / 'report.html'}" in output
 
 
 def test_a_misspelt_name_stops_the_run_at_once(tmp_path):
