@@ -37,6 +37,7 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
     smoothing: float | None
     hermite: bool
     time_step: float | None
+    scatter_: Floats
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to one row per measurement, in any order.
@@ -86,6 +87,14 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
             mean, variance = self._predict(table, return_std)
         return (mean, np.sqrt(variance.clip(0))) if return_std else mean
 
+    def noise_variance(self, X: ArrayLike) -> Floats:
+        """What a new measurement adds to the variance of `predict`, at each row's level.
+
+        That is the curves' own noise, and the scatter of measurements about their smoothed curve.
+        """
+        levels = self.read_rows(X)[:, 3]
+        return self._nugget(levels) + self.scatter_[self.basis_.interval(levels)]
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "layout_")
 
@@ -96,6 +105,10 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _predict(self, table: Floats, with_variance: bool) -> tuple[Floats, Floats]:
         """The means and, if asked for, the variances."""
+
+    @abstractmethod
+    def _nugget(self, levels: Floats) -> Floats:
+        """The variance of the part of a curve that no other site shares."""
 
     def _basis(self, profiles: Profiles) -> ProfileBasis:
         if self.knots is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stpde.arrays import Floats
 from stpde.functional.dcm.model import slices_of
-from stpde.functional.regression import Regression
+from stpde.functional.regression import LEAST_CONTRAST, Regression
 from stpde.functional.smoothing import Smoother
 
 
@@ -41,3 +41,20 @@ class Drift(NamedTuple):
             return np.zeros(len(table))
         slopes = self.beta.reshape(-1, phi.shape[1])
         return np.sum(self.regression.factors(table) @ slopes * phi, axis=1)
+
+    def trends(self, known: Floats, targets: Floats) -> tuple[Floats, Floats]:
+        """What universal kriging's weights must reproduce, at one time's profiles and at targets.
+
+        These are the contrasts in the regressors that have one value for a profile. There are none
+        if they would fit some profile exactly, as they do where the profiles are too few.
+        """
+        if self.regression is None:
+            return known[:, :0], targets[:, :0]
+        scalar = 1 + np.flatnonzero(~self.regression.functional)
+        here, there = (self.regression.factors(table)[:, scalar] for table in (known, targets))
+        centre = here.mean(axis=0)
+        left, spreads, right = np.linalg.svd(here - centre, full_matrices=False)
+        kept = spreads > LEAST_CONTRAST
+        leverage = 1 / len(known) + np.sum(left[:, kept] ** 2, axis=1)
+        kept &= leverage.max() < 1 - LEAST_CONTRAST
+        return left[:, kept], (there - centre) @ right[kept].T / spreads[kept]

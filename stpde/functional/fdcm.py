@@ -116,8 +116,7 @@ class FDCM(ProfileRegression):
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         table = self.read_rows(X)
         mean, se = self.predict(table, return_std=True)
-        noise = self.basis_.values(table[:, 3]) ** 2 @ self.sigma2_
-        spread = np.sqrt(se**2 + noise + self.scatter_[self.basis_.interval(table[:, 3])])
+        spread = np.sqrt(se**2 + self.noise_variance(table))
         return mean[:, None] + ndtri((1 + level) / 2) * spread[:, None] * [-1, 1]
 
     def grid(
@@ -201,7 +200,7 @@ class FDCM(ProfileRegression):
             Predictor(posterior, basis, profiles.timeline, regression, loaded),
             estimates | parameter_estimates(posterior),
             smoothing,
-            _scatter(profiles, basis, panel.values),
+            smoother.scatter(panel.values),
             np.array(history),
         )
 
@@ -224,6 +223,9 @@ class FDCM(ProfileRegression):
 
     def _predict(self, table: Floats, with_variance: bool) -> tuple[Floats, Floats]:
         return self.predictor_.at_rows(table)
+
+    def _nugget(self, levels: Floats) -> Floats:
+        return self.basis_.values(levels) ** 2 @ self.sigma2_
 
     def _for_each_component(self, name: str) -> list[Any]:
         count = read_whole(self.n_components, "n_components", 1, MAX_COMPONENTS)
@@ -267,11 +269,3 @@ def _require_size(profiles: Profiles, size: int, n_components: int) -> None:
             f"Times (or profiles at one time) × splines × covariance parameters is {cells:,}, and "
             f"the limit is {MAX_CELLS // 2:,}. Lower n_basis, or fit a period at a time."
         )
-
-
-def _scatter(profiles: Profiles, basis: ProfileBasis, coefficients: Floats) -> Floats:
-    """The measurements' mean square about their curves, in each interval between knots."""
-    squares = (profiles.y - basis.evaluate(coefficients, profiles.owner, profiles.levels)) ** 2
-    interval, count = basis.interval(profiles.levels), len(basis.knots) - 1
-    totals, counts = np.bincount(interval, squares, count), np.bincount(interval, minlength=count)
-    return np.where(counts, totals / counts.clip(1), squares.mean())

@@ -44,6 +44,7 @@ class _FunctionalKriging(ProfileRegression):
     """
 
     _pointwise: ClassVar[bool]
+    _universal: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -81,6 +82,7 @@ class _FunctionalKriging(ProfileRegression):
         self.fcv_, self.kriging_ = min(scored, key=lambda pair: pair[0])
         self.smoothing_, self.variograms_ = float(self.kriging_.smoothing), self.kriging_.weighing
         self.nu_ = self.variograms_[0].family.nu
+        self.scatter_ = smoother.scatter(smoother.coefficients(profiles.y, self.smoothing_))
 
     def _scored(
         self, smoother: Smoother, smoothing: float, drift: Drift, residuals: Floats, family: Matern
@@ -97,9 +99,10 @@ class _FunctionalKriging(ProfileRegression):
 
         phi, errors = basis.values(profiles.levels), []
         target = profiles.y - drift.at(profiles.X, phi)
-        bounds = np.r_[0, profiles.stops]
+        bounds, firsts = np.r_[0, profiles.stops], profiles.X[profiles.starts]
         for now, apart in zip(shared, distances, strict=True):
-            weights = np.array([one.left_out_weights(apart) for one in weighing])
+            trend = drift.trends(firsts[now], firsts[now])[0] if self._universal else None
+            weights = np.array([one.left_out_weights(apart, trend) for one in weighing])
             rows = slice(bounds[now.start], bounds[now.stop])
             owner = profiles.owner[rows] - now.start
             errors.append(target[rows] - _combined(weights, residuals[now], owner, phi[rows]))
@@ -107,7 +110,8 @@ class _FunctionalKriging(ProfileRegression):
 
     def _predict(self, table: Floats, with_variance: bool) -> tuple[Floats, Floats]:
         profiles, steps = self.profiles_, self.profiles_.timeline.steps(table[:, 2])
-        times, slices, sites = np.unique(profiles.steps), slices_of(profiles.steps), profiles.sites
+        times, slices = np.unique(profiles.steps), slices_of(profiles.steps)
+        firsts = profiles.X[profiles.starts]
         nearest = np.searchsorted((times[1:] + times[:-1]) / 2, steps)
         order = np.lexsort([table[:, 1], table[:, 0], nearest])
         means, variances = np.full((2, len(table)), np.nan)
@@ -116,7 +120,7 @@ class _FunctionalKriging(ProfileRegression):
             for part in chunks(run.stop - run.start, (now.stop - now.start + 1) * len(self.basis_)):
                 rows = order[run][part]
                 means[rows], variances[rows] = self._krige(
-                    sites[now], self.kriging_.residuals[now], table[rows], with_variance
+                    firsts[now], self.kriging_.residuals[now], table[rows], with_variance
                 )
         if (unseen := times[nearest] != steps).any():
             variances[unseen] = np.nan
@@ -126,14 +130,22 @@ class _FunctionalKriging(ProfileRegression):
             )
         return means, variances
 
+    def _nugget(self, levels: Floats) -> Floats:
+        return np.interp(levels, self.levels_, [one.nugget for one in self.kriging_.variograms])
+
     def _krige(
-        self, sites: Floats, residuals: Floats, table: Floats, with_variance: bool
+        self, known: Floats, residuals: Floats, table: Floats, with_variance: bool
     ) -> tuple[Floats, Floats | float]:
         fitted, phi = self.kriging_, self.basis_.values(table[:, 3])
-        targets, target = distinct_sites(table)
+        sites, (targets, target) = known[:, :2], distinct_sites(table)
+        trends: tuple[Floats, ...] = ()
+        if self._universal:  # rows at one site may differ in their covariates, and so in weights
+            here, there = fitted.drift.trends(known, table)
+            places, target = np.unique(np.c_[table[:, :2], there], axis=0, return_inverse=True)
+            targets, trends = places[:, :2], (here, places[:, 2:])
         family = fitted.weighing[0].family
         apart, away = family.distances(sites, sites), family.distances(sites, targets)
-        weights = np.array([one.weights(apart, away) for one in fitted.weighing])
+        weights = np.array([one.weights(apart, away, *trends) for one in fitted.weighing])
         mean = fitted.drift.at(table, phi) + _combined(weights, residuals, target, phi)
         if not with_variance:
             return mean, np.nan
@@ -161,6 +173,33 @@ class PKFD(_FunctionalKriging):
     """
 
     _pointwise = True
+
+
+class FUKP(_FunctionalKriging):
+    """The functional universal kriging predictor (Caballero, Giraldo and Mateu, 2013).
+
+    The mean is Σ β_p(u) f_p(s), where the f_p are 1, x, y and the covariates. Each site has one
+    weight, from the residuals' trace-variogram, and the weights reproduce every f_p. So each time
+    has slopes of its own, where `OKFD(drift=True)` pools them, and the standard errors allow for
+    that. The pooled slopes still serve a covariate that varies along the profile, and a time with
+    too few profiles for its own.
+    """
+
+    _pointwise, _universal = False, True
+
+    def __init__(
+        self,
+        n_basis: int = 10,
+        geographic: bool = False,
+        *,
+        knots: ArrayLike | None = None,
+        smoothing: float | None = None,
+        hermite: bool = False,
+        time_step: float | None = None,
+        nu: float | None = None,
+    ) -> None:
+        self.n_basis, self.geographic, self.drift, self.knots = n_basis, geographic, True, knots
+        self.smoothing, self.hermite, self.time_step, self.nu = smoothing, hermite, time_step, nu
 
 
 def _combined(weights: Floats, curves: Floats, target: Indices, phi: Floats) -> Floats:

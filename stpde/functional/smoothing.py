@@ -54,6 +54,15 @@ class Smoother:
         shrunk = projections / self._divisors(smoothing)
         return (mean + np.einsum("nqr,nr->nq", self._axes, shrunk)) @ self.basis.from_splines.T
 
+    def scatter(self, coefficients: Floats) -> Floats:
+        """The measurements' mean square about their curves, in each interval between knots."""
+        profiles, basis = self.profiles, self.basis
+        squares = (profiles.y - basis.evaluate(coefficients, profiles.owner, profiles.levels)) ** 2
+        interval, count = basis.interval(profiles.levels), len(basis.knots) - 1
+        totals = np.bincount(interval, squares, count)
+        counts = np.bincount(interval, minlength=count)
+        return np.where(counts, totals / counts.clip(1), squares.mean())
+
     def best_smoothing(self, values: Floats) -> float:
         """The one λ for all profiles that maximises their restricted likelihood."""
         _, projections, total = self._project(values)

@@ -1,4 +1,4 @@
-"""Variograms of curves, pooled over the times, and ordinary kriging with them."""
+"""Variograms of curves, pooled over the times, and universal kriging with them."""
 
 from typing import NamedTuple, Self
 
@@ -40,31 +40,44 @@ class Variogram(NamedTuple):
         """Half the mean square difference of the noise-free values."""
         return self.sill * (1 - self.family.correlation(distances, self.scale))
 
-    def inverse(self, distances: Floats) -> Floats:
-        """The inverse of the ordinary kriging system among these sites, in units of the sill."""
-        count = len(distances)
-        system = np.ones((count + 1, count + 1))
-        system[:-1, :-1] = self.nugget * np.eye(count) - self.of_signal(distances)
-        system[:-1, :-1] /= self.nugget + self.sill
-        system[-1, -1] = 0
-        return np.linalg.inv(system)
+    def inverse(self, distances: Floats, trend: Floats | None = None) -> Floats:
+        """The inverse of the kriging system among these sites, in units of the sill.
 
-    def weights(self, distances: Floats, to_targets: Floats) -> Floats:
-        """Sites × targets."""
-        inverse = self.inverse(distances)[:-1]
-        return inverse[:, -1:] - inverse[:, :-1] @ self.of_signal(to_targets) / (
+        The weights sum to one, and reproduce each column of `trend`, if there is one.
+        """
+        count = len(distances)
+        border = _with_ones(trend, count)
+        among = (self.nugget * np.eye(count) - self.of_signal(distances)) / (
             self.nugget + self.sill
         )
+        corner = np.zeros((border.shape[1],) * 2)
+        return np.linalg.inv(np.block([[among, border], [border.T, corner]]))
 
-    def left_out_weights(self, distances: Floats) -> Floats:
+    def weights(
+        self,
+        distances: Floats,
+        to_targets: Floats,
+        trend: Floats | None = None,
+        target_trend: Floats | None = None,
+    ) -> Floats:
+        """Sites × targets."""
+        signal = -self.of_signal(to_targets) / (self.nugget + self.sill)
+        wanted = np.vstack([signal, _with_ones(target_trend, to_targets.shape[1]).T])
+        return self.inverse(distances, trend)[: len(distances)] @ wanted
+
+    def left_out_weights(self, distances: Floats, trend: Floats | None = None) -> Floats:
         """The weights for each site when it is left out, by Dubrule's (1983) formula."""
-        inverse = self.inverse(distances)[:-1, :-1]
+        inverse = self.inverse(distances, trend)[: len(distances), : len(distances)]
         return np.eye(len(inverse)) - inverse / inverse.diagonal()
 
     def error_variance(self, weights: Floats, distances: Floats, to_targets: Floats) -> Floats:
         """That of any weights that sum to one, against the noise-free value."""
         among = self.of_signal(distances) @ weights
         return np.sum(weights * (2 * self.of_signal(to_targets) - among + self.nugget * weights), 0)
+
+
+def _with_ones(trend: Floats | None, count: int) -> Floats:
+    return np.ones((count, 1)) if trend is None else np.column_stack([np.ones(count), trend])
 
 
 def empirical(distances: list[Floats], curves: list[Floats]) -> tuple[Floats, Floats, Floats]:

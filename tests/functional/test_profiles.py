@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from soundings import soundings
 
 from stpde import DataWarning
-from stpde.functional import FDCM, OKFD, PKFD, validate
+from stpde.functional import FDCM, FUKP, OKFD, PKFD, validate
 from stpde.functional.basis import ProfileBasis
 from stpde.functional.profiles import Profiles
 from stpde.functional.smoothing import Smoother
@@ -104,6 +104,76 @@ def test_functional_cross_validation_leaves_each_profile_out_and_takes_the_best(
         errors += [profiles.y[own] - model.basis_.values(profiles.levels[own]) @ curve]
     assert model.fcv_ == pytest.approx(np.mean(np.concatenate(errors) ** 2))
     assert model.fcv_ < OKFD(5, smoothing=1e3).fit(X, y).fcv_
+
+
+def universal_kriging(variogram, known, target):
+    """The weights by generalised least squares, for rows of x, y and further regressors."""
+
+    def covariance(a, b):
+        return variogram.sill * matern(cdist(a, b), variogram.family.nu, variogram.scale)
+
+    sites, design = known[:, :2], np.column_stack([np.ones(len(known)), known])
+    precision = np.linalg.inv(covariance(sites, sites) + variogram.nugget * np.eye(len(sites)))
+    simple = precision @ covariance(sites, target[None, :2])[:, 0]
+    slack = np.r_[1, target] - design.T @ simple
+    return simple + precision @ design @ np.linalg.solve(design.T @ precision @ design, slack)
+
+
+def test_fukp_is_universal_kriging_of_the_curves_themselves():
+    # The second covariate is the same at all sites, so it constrains no time's weights.
+    table = np.column_stack([X, np.sin(9 * X[:, 0] + X[:, 2]), X[:, 2] ** 2])
+    model = FUKP(5, nu=1.5).fit(table, y)
+    profiles, variogram = model.profiles_, model.variograms_[0]
+    curves = Smoother(profiles, model.basis_).coefficients(profiles.y, model.smoothing_)
+    regressors = profiles.X[profiles.starts][:, [0, 1, 4]]
+    now = profiles.steps == 2
+    rows = np.array([[1.2, 0.6, 2, u, w, 4] for w in (0.3, -1) for u in model.levels_])
+    mean, se = (part.reshape(2, 5) for part in model.predict(rows, return_std=True))
+    for k, target in enumerate(rows[::5, [0, 1, 4]]):
+        weights = universal_kriging(variogram, regressors[now], target)
+        assert_allclose(mean[k], weights @ curves[now], atol=1e-6)
+        contrast, places = np.r_[weights, -1], np.vstack([regressors[now], target])[:, :2]
+        for one, error in zip(model.kriging_.variograms, se[k], strict=True):
+            signal = one.sill * matern(cdist(places, places), 1.5, one.scale)
+            assert error**2 == pytest.approx(
+                contrast @ signal @ contrast + one.nugget * weights @ weights
+            )
+
+
+def test_fukp_is_cross_validated_with_its_own_weights():
+    table, values = soundings(8, 3, 5, missing=0)
+    model = FUKP(**QUICK).fit(table[:, :4], values)
+    profiles, errors = model.profiles_, []
+    curves = Smoother(profiles, model.basis_).coefficients(profiles.y, model.smoothing_)
+    for number, site in enumerate(profiles.sites):
+        others = (profiles.steps == profiles.steps[number]) & (np.arange(len(profiles)) != number)
+        curve = (
+            universal_kriging(model.variograms_[0], profiles.sites[others], site) @ curves[others]
+        )
+        own = profiles.owner == number
+        errors += [profiles.y[own] - model.basis_.values(profiles.levels[own]) @ curve]
+    assert model.fcv_ == pytest.approx(np.mean(np.concatenate(errors) ** 2))
+
+
+@pytest.mark.parametrize("n_left", [1, 2, 3])
+def test_fukp_takes_the_pooled_slopes_at_a_time_with_too_few_profiles(n_left):
+    kept = ~np.isin(OWNER, np.unique(OWNER[X[:, 2] == 2])[n_left:])
+    model = FUKP(**QUICK).fit(X[kept], y[kept])
+    now, row = model.profiles_.steps == 2, np.array([[0.4, 0.6, 2, model.levels_[1]]])
+    weights, _ = ordinary_kriging(model.variograms_[0], model.profiles_.sites[now], row[0, :2])
+    drift = model.kriging_.drift.at(row, model.basis_.values(row[:, 3]))
+    assert_allclose(model.predict(row), drift + weights @ model.kriging_.residuals[now, 1])
+
+
+@pytest.mark.parametrize("kind", [OKFD, FUKP])
+def test_the_noise_variance_is_that_of_the_measurements_about_a_smooth_field(kind):
+    rng = np.random.default_rng(0)
+    sites, levels = rng.random((25, 2)), np.linspace(0, 1, 30)
+    table = np.array([[*site, t, u] for t in range(8) for site in sites for u in levels])
+    field = np.sin(2 * table[:, 0] + table[:, 2]) * (1 + table[:, 3])
+    own = rng.normal(0, 0.3, 200).repeat(30) + rng.normal(0, 0.4, len(table))
+    model = kind(5, nu=2.5).fit(table, field + own)
+    assert model.noise_variance(table).mean() == pytest.approx(0.3**2 + 0.4**2, rel=0.1)
 
 
 @pytest.mark.parametrize("kind", [FDCM, OKFD, PKFD])
