@@ -21,7 +21,8 @@ class External(Method):
     """Runs `INTERPRETER SCRIPT STEP` in a scratch folder, where the script may keep its model.
 
     The step `fit` reads data.csv and boundary.csv, and may write estimates.csv. The steps
-    `predict` and `se` read points.csv, and write values.csv.
+    `predict` and `se` read points.csv, and write values.csv. An estimate named `noise_variance` is
+    the method's own.
     """
 
     interpreter: ClassVar[Sequence[str]]
@@ -67,6 +68,9 @@ class External(Method):
     def predict_se(self, X: Floats) -> Floats | None:
         return self._values("se", X) if self.gives_se else None
 
+    def noise_variance(self) -> float | None:
+        return self.estimates().get("noise_variance")
+
     def estimates(self) -> dict[str, float]:
         file = self._folder / "estimates.csv"
         return pd.read_csv(file).iloc[0].astype(float).to_dict() if file.exists() else {}
@@ -87,6 +91,12 @@ class External(Method):
         if done.returncode:
             said = " ".join(done.stdout.split())[-300:]
             raise RuntimeError(f"{self.script} {step} ended with status {done.returncode}: {said}")
+
+
+def r_versions(package: str) -> list[str]:
+    """The `version_command` of a method that needs this R package."""
+    versions = f'cat("R", format(getRversion()), "{package}", format(packageVersion("{package}")))'
+    return ["Rscript", "-e", versions]
 
 
 @cache
