@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from competitors.method import Method, Sample, effect_estimates
 from competitors.parts.blocks import Block, fewest_blocks, split_times, thinned
 from competitors.parts.precision import Precision, at_rows, precision_of
 from competitors.parts.product_sum import Parts, ProductSum
 from competitors.parts.reml import Reml, maximise
+from competitors.parts.site_means import SiteMeans
 from competitors.parts.times import nearest_time
 from competitors.parts.units import Units, why_not_krige
 from stpde.arrays import Floats, Indices, chunks, distinct_sites
@@ -31,6 +33,7 @@ BOUNDS = {
 CIRCLE = {"shape_a": 0.0, "shape_b": 0.0}
 # In the units of `Block.cost`.
 TRIAL_BUDGET, FINAL_BUDGET, DEAREST_BLOCK = 8e9, 5e10, 2.5e11
+HAUSMAN_LEVEL = 0.001
 
 
 class Window(NamedTuple):
@@ -54,6 +57,10 @@ class RemlKriging(Method):
     def blocks(self, points: Floats, budget: float) -> list[Block]:
         """Periods that the likelihood takes as independent."""
         return split_times(points, len(np.unique(points[:, 2])))
+
+    def design(self, X: Floats) -> Floats:
+        """The columns of the drift."""
+        return self._units.design(X)
 
     def decline(self, sample: Sample) -> str | None:
         if reason := why_not_krige(sample):
@@ -83,7 +90,7 @@ class RemlKriging(Method):
             self._windows.append(Window(block, precision, solved[:, :-1], weights))
 
     def predict(self, X: Floats) -> Floats:
-        values = self._units.design(X) @ self._drift
+        values = self.design(X) @ self._drift
         for window, rows, parts, site, time in self._pieces(X, whole_rows=False):
             block = window.block
             weights = np.zeros((len(block.sites), len(block.times)))
@@ -96,7 +103,7 @@ class RemlKriging(Method):
         return self._units.restore(values)
 
     def predict_se(self, X: Floats) -> Floats:
-        unmet, variances = self._units.design(X), np.full(len(X), self.model.sill)
+        unmet, variances = self.design(X), np.full(len(X), self.model.sill)
         for window, rows, parts, site, time in self._pieces(X, whole_rows=True):
             cross = at_rows(parts, site, time, window.block)
             variances[rows] -= np.einsum("pn,np->p", cross, window.precision.solve(cross.T))
@@ -116,7 +123,7 @@ class RemlKriging(Method):
     def _scale(self, sample: Sample) -> tuple[Floats, Floats]:
         """Learn the sample's units, and give its points and columns free of them."""
         self._units = units = Units(sample)
-        columns = np.column_stack([units.design(sample.X), units.response(sample.y)])
+        columns = np.column_stack([self.design(sample.X), units.response(sample.y)])
         return units.points(sample.X), columns
 
     def _pieces(
@@ -176,6 +183,40 @@ class SpaceTimeKriging(RemlKriging):
     name = "krig_st_ml"
     in_space = False
     overlap = 0.15
+    _site_means: SiteMeans | None = None
+
+    def fit(self, sample: Sample) -> None:
+        """Add the sites' means of the covariates to the drift, if Hausman's test asks for them."""
+        self._site_means = None
+        super().fit(sample)
+        units = self._units
+        points, covariates = units.points(sample.X), units.design(sample.X)[:, 1:]
+        site_means = SiteMeans(points, covariates)
+        means = site_means.at(points, covariates)[0]
+        columns = np.column_stack([units.design(sample.X), means, units.response(sample.y)])
+        if not (count := means.shape[1]) or np.linalg.matrix_rank(columns) < columns.shape[1]:
+            return
+        wider = Reml(self.model, self.blocks(points, TRIAL_BUDGET), columns)
+        effects, covariance = wider.drift[-count:], wider.drift_covariance[-count:, -count:]
+        if (
+            chdtrc(count, effects @ np.linalg.solve(covariance, effects) / wider.noise)
+            < HAUSMAN_LEVEL
+        ):
+            self._site_means = site_means
+            super().fit(sample)
+
+    def predict_se(self, X: Floats) -> Floats:
+        if not self._site_means:
+            return super().predict_se(X)
+        variances = self._site_means.at(self._units.points(X), self._units.design(X)[:, 1:])[1]
+        effects = self._units.spread * self._drift[-variances.shape[1] :]
+        return np.sqrt(super().predict_se(X) ** 2 + variances @ effects**2)
+
+    def design(self, X: Floats) -> Floats:
+        design = super().design(X)
+        if not self._site_means:
+            return design
+        return np.hstack([design, self._site_means.at(self._units.points(X), design[:, 1:])[0]])
 
     def blocks(self, points: Floats, budget: float) -> list[Block]:
         return fewest_blocks(points, budget)

@@ -119,9 +119,10 @@ class PyKrige(Method):
         field = np.einsum("pk,pk->p", self._krige(X)[0], self._time_basis(X))
         return field + X[:, self._n_axes :] @ self._beta
 
-    def predict_se(self, X: Floats) -> Floats:
-        """The coefficients count as independent, and β as known."""
-        return np.sqrt(np.einsum("pk,pk->p", self._krige(X)[1], self._time_basis(X) ** 2))
+    def predict_sd(self, X: Floats) -> Floats:
+        """From PyKrige's variances. The coefficients count as independent, and β as known."""
+        of_field = np.einsum("pk,pk->p", self._krige(X)[1], self._time_basis(X) ** 2)
+        return np.sqrt(of_field + self._noise)
 
     def noise_variance(self) -> float:
         return self._noise

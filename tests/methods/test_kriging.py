@@ -11,7 +11,12 @@ from pykrige import OrdinaryKriging
 from scipy.spatial.distance import cdist
 
 from competitors import Sample
-from competitors.kriging_separable import Separable, SeparableKriging, fit_separable
+from competitors.kriging_separable import (
+    ExponentialSeparableKriging,
+    Separable,
+    SeparableKriging,
+    fit_separable,
+)
 from competitors.parts.variogram import PairBins, Variogram
 from competitors.py_krige import PyKrige, fit_component
 
@@ -42,12 +47,21 @@ def test_an_exact_variogram_gives_its_parameters_back(unit):
     assert_allclose(fit_separable(exact), MODEL * np.array([unit, unit, 1, unit]), rtol=1e-5)
 
 
-def test_separable_kriging_solves_the_universal_kriging_equations():
+def test_the_drafts_variogram_is_exponential_in_both():
+    distance, lag = np.array(list(itertools.product(np.linspace(0, 1.5, 16), range(5))))[1:].T
+    exact = Variogram(distance, lag, 2.3 - 2 * np.exp(-distance / 0.7 - lag / 1.5), lag + 10)
+    assert_allclose(fit_separable(exact, ExponentialSeparableKriging.family), MODEL, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "power"), [(SeparableKriging, 2), (ExponentialSeparableKriging, 1)]
+)
+def test_separable_kriging_solves_the_universal_kriging_equations(kind, power):
     (X, y), (new, _) = in_space_time("gaps", 20, 1), in_space_time("scattered", 2, 1, seed=1)
 
     def covariance(a, b):
         return 2 * np.exp(
-            -(cdist(a[:, :2], b[:, :2]) ** 2) / 0.49 - cdist(a[:, 2:3], b[:, 2:3]) / 1.5
+            -((cdist(a[:, :2], b[:, :2]) / 0.7) ** power) - cdist(a[:, 2:3], b[:, 2:3]) / 1.5
         )
 
     def drift(a):
@@ -56,10 +70,12 @@ def test_separable_kriging_solves_the_universal_kriging_equations():
     left = np.block(
         [[covariance(X, X) + 0.3 * np.eye(len(y)), drift(X)], [drift(X).T, np.zeros((2, 2))]]
     )
-    weights = np.linalg.solve(left, np.vstack([covariance(X, new), drift(new).T]))[:-2]
-    method = SeparableKriging()
-    method.krige(Sample(X, y, ELL, True), MODEL)
-    assert_allclose(method.predict(new), y @ weights, atol=1e-10)
+    right = np.vstack([covariance(X, new), drift(new).T])
+    weights = np.linalg.solve(left, right)
+    method = kind()
+    method.krige(Sample(X, y, ELL, True), kind.family(*MODEL))
+    assert_allclose(method.predict(new), y @ weights[:-2], atol=1e-10)
+    assert_allclose(method.predict_sd(new) ** 2, 2.3 - (right * weights).sum(axis=0))
 
 
 @pytest.mark.parametrize("model", ["spherical", "exponential", "gaussian"])
@@ -78,3 +94,12 @@ def test_the_cross_validation_shortcut_equals_refitting_pykrige(model):
 
 def test_pykrige_declines_sites_with_too_few_times():
     assert "at least 5 times" in PyKrige().decline(Sample(*in_space_time("gaps"), ELL, True))
+
+
+@pytest.mark.parametrize("has_time", [False, True])
+def test_pykriges_intervals_cover_new_observations(has_time):
+    X, y = in_space_time("panel", 160) if has_time else in_space(400)
+    seen, method = (X[:, 0] * 1e4).astype(int) % 2 == 0, PyKrige()
+    method.fit(Sample(X[seen], y[seen], ELL, has_time))
+    scores = (method.predict(X[~seen]) - y[~seen]) / method.predict_sd(X[~seen])
+    assert 0.7 < scores.std() < 1.3
