@@ -1,5 +1,7 @@
 """Curves at new stations: the truth and every estimate of one replicate."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -39,11 +41,16 @@ def curves_panel(study: Study, replicate: Replicate, estimates: dict[str, Floats
     return figure
 
 
-def errors_by_band(bands: pd.DataFrame) -> Figure:
-    """The radiosondes' RMSE against pressure, from rows of method, low, high and rmse."""
-    figure, (axes,) = panels(1, 1, (6, 5))
-    for method, rows in bands.groupby("method", sort=False):
-        axes.plot(rows["rmse"], (rows["low"] + rows["high"]) / 2, "o-", ms=3, label=method)
+def errors_by_band(bands: pd.DataFrame, ours: Collection[str] = ()) -> Figure:
+    """The radiosondes' RMSE against pressure, from rows of method, low, high and rmse.
+
+    The legend has the best method first. Those in `ours` are drawn solid, and the others dashed.
+    """
+    figure, (axes,) = panels(1, 1, (7.5, 5))
+    methods = bands.groupby("method", sort=False)
+    for method, rows in sorted(methods, key=lambda pair: np.mean(pair[1]["rmse"] ** 2)):
+        style, label = ("o-", f"{method} (ours)") if method in ours else ("o--", method)
+        axes.plot(rows["rmse"], (rows["low"] + rows["high"]) / 2, style, ms=3, label=label)
     axes.set(xlabel="RMSE at held-out stations (K)", ylabel="pressure (hPa)")
     axes.invert_yaxis()
     figure.legend(loc="outside right upper", frameon=False)
