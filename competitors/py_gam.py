@@ -1,95 +1,120 @@
 """pyGAM's tensor product of P-splines, with each margin's λ chosen by GCV."""
 
-import numpy as np
-from pygam import LinearGAM, l, s, te
-from pygam.terms import SplineTerm
+from functools import cached_property, partial
+from typing import Any
 
-from competitors.method import Method, Sample, effect_estimates
-from competitors.parts.cubic_spline import time_basis_size
-from stpde.arrays import Floats, distinct_sites
-from stpde.basis.modes import eigenmodes
-from stpde.solvers import Design, penalised_fit
+import numpy as np
+
+from competitors.method import Sample
+from competitors.parts.cubic_spline import TimeBasis
+from competitors.parts.tensor_smooth import SpaceModes, TensorSmooth
+from stpde.arrays import Floats, Indices, distinct_sites
+from stpde.basis.modes import Modes, eigenmodes
+from stpde.geometry.polygons import Domain
 
 # pyGAM cannot factorise its penalty beyond these.
 LAMBDA_RANGE = (1e-6, 1e6)
+LEAST_SPLINES = 4  # a cubic
+USUAL_SIDE = 10  # pyGAM's own number of splines along a margin
 
 
-class TensorGam(Method):
+class TensorGam(TensorSmooth):
     """pyGAM's tensor product of P-splines, by GCV.
 
     pyGAM never tunes λ in `fit`, and its grid search refits the model at every grid point.
-    So GCV is minimised here, on pyGAM's own basis and penalties, and pyGAM then fits once.
+    So the model is fitted here, on pyGAM's own basis and penalties.
     """
 
     name = "gam"
-    max_rows = 100_000  # pyGAM holds several dense copies of its basis
-    splines_in_space_time = (10, 10, 7)
-    splines_in_space = (17, 17)
+    # Along x, y and t. None to follow the sample.
+    splines_in_space_time: tuple[int, int, int] | None = None
+    splines_in_space: tuple[int, int] | None = None
+    _sizes = (USUAL_SIDE, USUAL_SIDE)
 
     def fit(self, sample: Sample) -> None:
-        margins = self._margins = self._choose_margins(sample)
-        self._level = sample.y.mean()
-        y = sample.y - self._level
-        for margin, value in zip(margins, self._best_lambdas(sample.X, y), strict=True):
-            margin.lam = [value]
-        terms = te(*margins)
-        for column in range(sample.n_axes, sample.X.shape[1]):
-            terms += l(column, lam=0)
-        # With Gaussian noise the first step is the solution, so any change counts as converged.
-        self.gam = LinearGAM(terms, fit_intercept=False, tol=np.inf).fit(sample.X, y)
-        self._n_splines = int(np.prod([margin.n_splines for margin in margins]))
+        self._sample = sample
+        vars(self).pop("gam", None)
+        for sizes in self._sizes_to_try(sample):
+            self._sizes, self._layout = sizes, None
+            super().fit(sample)
+            # Wood's check: a basis is large enough if the fit leaves most of it unused.
+            if 8 * self._fit.edf < np.prod(sizes) * self._n_knots:
+                break
 
-    def predict(self, X: Floats) -> Floats:
-        # The same as gam.predict, which would build the whole tensor for every row.
-        field, beta = np.split(self.gam.coef_, [self._n_splines])
-        return self._level + self._splines_at(X).times(np.r_[beta, field])
+    def _sizes_to_try(self, sample: Sample) -> list[tuple[int, int]]:
+        """Two splines in space a site, and first the usual size if that is much cheaper."""
+        if fixed := self.splines_in_space_time if sample.has_time else self.splines_in_space:
+            return [fixed[:2]]
+        n_knots = self.time_size(sample.X[:, 2]) if sample.has_time else 1
+        wanted = max(2 * len(distinct_sites(sample.X)[0]), USUAL_SIDE**2)
+        usual, full = (
+            max(round(np.sqrt(self.space_size(size, n_knots))), LEAST_SPLINES)
+            for size in (USUAL_SIDE**2, wanted)
+        )
+        if not sample.has_time:
+            return [(full, full)]
+        return [(usual, usual), (full, full)] if full > usual + 1 else [(usual, usual)]
 
-    def predict_se(self, X: Floats) -> Floats:
-        design = self._splines_at(X)
-        rows = np.roll(design.dense(np.arange(design.shape[1])), -design.n_covariates, axis=1)
-        return np.sqrt(((rows @ self.gam.statistics_["cov"]) * rows).sum(axis=1).clip(min=0))
-
-    def estimates(self) -> dict[str, float]:
-        statistics, linear = self.gam.statistics_, slice(self._n_splines, None)
-        effect = effect_estimates(self.gam.coef_[linear], statistics["se"][linear])
-        return {"edf": statistics["edof"]} | effect
-
-    def _choose_margins(self, sample: Sample) -> list[SplineTerm]:
-        sizes = np.array(self.splines_in_space_time if sample.has_time else self.splines_in_space)
-        if sample.has_time:  # a longer basis in time comes at the cost of that in space
-            in_time = time_basis_size(sample.X[:, 2])
-            sizes = np.r_[np.ceil(sizes[:2] * np.sqrt(sizes[2] / in_time)).astype(int), in_time]
-        # With more coefficients than rows pyGAM drops part of the solution, and says nothing.
-        while sizes.prod() + sample.covariates.shape[1] > len(sample.y) and sizes.max() > 4:
-            sizes[sizes.argmax()] -= 1
-        ranges = list(np.reshape(sample.domain.bounds, (2, 2)).T)
-        ranges += [np.array([times.min(), times.max()]) for times in sample.points[:, 2:].T]
-        return [
-            s(axis, n_splines=int(size), lam=1, edge_knots=ends)
-            for axis, (size, ends) in enumerate(zip(sizes, ranges, strict=True))
+    def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
+        self._edges = np.reshape(domain.bounds, (2, 2)).T
+        margins = [
+            (partial(_b_splines, edges, size), _difference_modes(size))
+            for edges, size in zip(self._edges, self._sizes, strict=True)
         ]
 
-    def _best_lambdas(self, X: Floats, y: Floats) -> Floats:
-        modes = []
-        for margin in self._margins:
-            identity = np.eye(margin.n_splines)
-            lines = np.vander(np.arange(margin.n_splines, dtype=float), 2, increasing=True)
-            modes.append(eigenmodes(np.diff(identity, 2, axis=0), identity, lines))
-        design = self._design(X, [margin.vectors for margin in modes])
-        grids = np.meshgrid(*[margin.roughness for margin in modes], indexing="ij")
-        terms = np.array([np.pad(grid.ravel(), (design.n_covariates, 0)) for grid in grids])
-        return penalised_fit(design, terms, y).fit.lambdas.clip(*LAMBDA_RANGE)
+        def values(points: Floats) -> Floats:
+            x, y = (at(points[:, axis]) @ modes.vectors for axis, (at, modes) in enumerate(margins))
+            return (x[:, :, None] * y[:, None]).reshape(len(points), -1)
 
-    def _splines_at(self, X: Floats) -> Design:
-        return self._design(X, [np.eye(margin.n_splines) for margin in self._margins])
+        grids = np.meshgrid(*[modes.roughness for _, modes in margins], indexing="ij")
+        return SpaceModes(values, [grid.ravel() for grid in grids], [np.ones(grids[0].size)])
 
-    def _design(self, X: Floats, transforms: list[Floats]) -> Design:
-        def along(axis: int, rows: Floats) -> Floats:
-            distinct, index = np.unique(rows[:, axis], return_inverse=True)
-            table = np.tile(distinct[:, None], len(transforms))
-            return (self._margins[axis].build_columns(table) @ transforms[axis])[index]
+    def time_size(self, times: Floats) -> int:
+        return (self.splines_in_space_time or [super().time_size(times)])[-1]
 
-        sites, site = distinct_sites(X)
-        space = (along(0, sites)[:, :, None] * along(1, sites)[:, None]).reshape(len(sites), -1)
-        time = along(2, X) if len(transforms) == 3 else np.ones((len(X), 1))
-        return Design(space, site, time, X[:, len(transforms) :])
+    def time_basis(self, times: Floats, site: Indices, count: int) -> TimeBasis:
+        count = max(count, LEAST_SPLINES)
+        values = partial(_b_splines, np.array([times.min(), times.max()]), count)
+        root = np.diff(np.eye(count), 2, axis=0)
+        return TimeBasis(
+            values, np.eye(count), root.T @ root, _difference_modes(count).roughness, 3
+        )
+
+    @cached_property
+    def gam(self) -> Any:
+        """pyGAM's own fit to y less its mean, at the λ chosen. It has no main effects."""
+        from pygam import LinearGAM, l, s, te
+
+        X, y = self._sample.X, self._sample.y - self._level
+        margins = list(zip(self._sizes, self._edges, self._fit.lambdas[:2], strict=True))
+        if time := self._terms.time:
+            margins.append((len(time.mass), np.array(self._span), self._fit.lambdas[2]))
+        terms = te(
+            *[
+                s(axis, n_splines=size, edge_knots=edges, lam=float(np.clip(lam, *LAMBDA_RANGE)))
+                for axis, (size, edges, lam) in enumerate(margins)
+            ]
+        )
+        for column in range(self._n_axes, X.shape[1]):
+            terms += l(column, lam=0)
+        # With more coefficients than rows pyGAM drops part of the solution, and says nothing.
+        copies = -(-terms.n_coefs // len(y))
+        # With Gaussian noise the first step is the solution, so any change counts as converged.
+        return LinearGAM(terms, fit_intercept=False, tol=np.inf).fit(
+            X.repeat(copies, axis=0), y.repeat(copies), np.full(copies * len(y), 1 / copies)
+        )
+
+
+def _b_splines(edges: Floats, count: int, x: Floats) -> Floats:
+    from pygam.utils import b_spline_basis
+
+    distinct, index = np.unique(x, return_inverse=True)
+    return b_spline_basis(distinct, edges, count, sparse=False, periodic=False, verbose=False)[
+        index
+    ]
+
+
+def _difference_modes(count: int) -> Modes:
+    identity = np.eye(count)
+    lines = np.vander(np.arange(count, dtype=float), 2, increasing=True)
+    return eigenmodes(np.diff(identity, 2, axis=0), identity, lines)

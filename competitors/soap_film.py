@@ -11,6 +11,7 @@ import shapely
 from scipy import linalg
 from scipy.interpolate import CubicSpline
 from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
 
 from competitors.parts.cubic_spline import curvature_root
 from competitors.parts.tensor_smooth import SpaceModes, TensorSmooth
@@ -21,6 +22,7 @@ from stpde.basis.modes import Modes, eigenmodes
 from stpde.geometry.polygons import Domain
 
 MESH_SHARE = 1 / 5000
+MOST_VERTICES = 300  # a shore with more is generalised
 
 
 class SoapFilm(TensorSmooth):
@@ -30,15 +32,22 @@ class SoapFilm(TensorSmooth):
     """
 
     name = "soap"
-    knots_in_space_time = (25, 32)  # on the boundary, and inside
-    knots_in_space = (80, 200)
+    # On the boundary, and inside. None to follow the sample.
+    knots_in_space_time: tuple[int, int] | None = None
+    knots_in_space: tuple[int, int] | None = None
+
+    def knot_counts(self, n_sites: int, n_knots: int) -> tuple[int, int]:
+        """About a knot a site, as far as a fit can afford, with a quarter on the boundary."""
+        # In the plane a fit is three times as quick with fewer coefficients than rows.
+        wanted = n_sites + 40 if n_knots > 1 else max(0.9 * n_sites, 100)
+        total = self.space_size(wanted, n_knots)
+        fixed = self.knots_in_space_time if n_knots > 1 else self.knots_in_space
+        return fixed or (total // 4, total - total // 4)
 
     def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
-        n_boundary, n_interior = self.knots_in_space_time if has_time else self.knots_in_space
-        mesh = Mesh.from_polygon(domain, MESH_SHARE * domain.area)
-        whole, mesh = mesh, mesh.pieces_holding(sites)
-        if mesh.coastline is not None or mesh is not whole:  # the film ends where the triangles do
-            domain = Mesh(mesh.nodes, mesh.triangles).outline
+        n_boundary, n_interior = self.knot_counts(len(sites), self._n_knots if has_time else 1)
+        domain = film_outline(domain, sites, n_boundary)
+        mesh = Mesh.from_polygon(domain, MESH_SHARE * domain.area, simplify=False)
         mass, stiffness = mass_matrix(mesh), stiffness_matrix(mesh)
         boundary = np.unique(mesh.boundary_edges)
         inner = np.setdiff1d(np.arange(len(mesh.nodes)), boundary)
@@ -51,7 +60,12 @@ class SoapFilm(TensorSmooth):
 
         edge, bending, levels = _loop_splines(domain, mesh, boundary, n_boundary)
         film = _modes(edge - solve_poisson(stiffness @ edge), bending, levels)
-        knots = interior_knots(domain, n_interior)
+        # An island with no site near it has no level of its own, unless that is shrunk a little.
+        film.roughness[1 : levels.shape[1]] = film.roughness[levels.shape[1]] / 10
+        # The distortion that fits best has its knots at the sites. A grid leaves clusters of sites
+        # to share a knot, and the spline then swings wildly between them.
+        gap = np.sqrt(MESH_SHARE * domain.area)
+        knots = spread_knots(domain, [sites, mesh.nodes[inner]], n_interior, gap)
         rho = solve_poisson(element_values(mesh, knots).T.toarray())
         energy = linalg.cholesky(rho.T @ mass @ rho)
         distortion = _modes(solve_poisson(mass @ rho), energy, np.empty((len(knots), 0)))
@@ -62,8 +76,7 @@ class SoapFilm(TensorSmooth):
         groups = [is_film * 1.0, ~is_film * 1.0]
 
         def values(points: Floats) -> Floats:
-            psi = element_values(mesh, points)
-            return np.where(psi.sum(axis=1)[:, None] > 0, psi @ nodal, np.nan)
+            return element_values(mesh, mesh.snap(points)) @ nodal
 
         return SpaceModes(values, [roughness * group for group in groups], groups)
 
@@ -73,6 +86,54 @@ class SoapFilmReml(SoapFilm):
 
     name = "soap_reml"
     criterion = "reml"
+
+
+def film_outline(domain: Domain, sites: Floats, n_knots: int) -> Domain:
+    """The domain as so many boundary knots can follow it.
+
+    An intricate shore is simplified, and widened while it is too long for the sites to tell its
+    course. Pieces with no site are left out, and islands too short for two knots are flooded.
+    """
+    if shapely.get_num_coordinates(domain) > MOST_VERTICES:
+        spacing = np.sqrt(domain.area / len(sites))
+        domain = domain.simplify(spacing / 64)
+        for margin in spacing / np.array([16, 16, 8, 4, 2]):
+            domain = domain.buffer(margin, quad_segs=2).simplify(margin / 2)
+            if domain.length <= spacing * max(len(sites) / 2, 80):
+                break
+    pieces = shapely.get_parts(domain)
+    if len(pieces) > 1:
+        pieces = pieces[np.unique(shapely.STRtree(pieces).nearest(shapely.points(sites)))]
+    shortest = 2 * shapely.length(shapely.get_exterior_ring(pieces)).sum() / n_knots
+    return shapely.union_all(
+        [
+            shapely.Polygon(
+                one.exterior, [ring for ring in one.interiors if ring.length > shortest]
+            )
+            for one in pieces
+        ]
+    )
+
+
+def spread_knots(domain: Domain, pools: list[Floats], count: int, gap: float) -> Floats:
+    """Up to `count` points, each the furthest from the boundary and from those before it.
+
+    A pool is drawn on once the earlier ones have no point left that is `gap` clear.
+    """
+    knots: list[Floats] = []
+    for pool in pools:
+        if len(knots) == count:
+            break
+        clear = shapely.distance(domain.boundary, shapely.points(pool))
+        clear *= shapely.contains_xy(domain, pool)
+        if knots:
+            clear = np.minimum(clear, KDTree(knots).query(pool)[0])
+        while len(knots) < count and clear.max() > gap:
+            knots.append(pool[clear.argmax()])
+            clear = np.minimum(clear, np.hypot(*(pool - knots[-1]).T))
+    if not knots:
+        raise ValueError("The domain is too thin to hold an interior knot.")
+    return np.array(knots)
 
 
 def interior_knots(domain: Domain, count: int) -> Floats:
@@ -108,7 +169,9 @@ def _loop_splines(
         values.append(nodal)
         roots.append(curvature_root(spline))
         levels.append(np.ones((size, 1)))
-    return np.hstack(values), linalg.block_diag(*roots), linalg.block_diag(*levels)
+    null_space = linalg.block_diag(*levels)
+    null_space[:, 0] = 1  # the constant comes first
+    return np.hstack(values), linalg.block_diag(*roots), null_space
 
 
 def _modes(nodal: Floats, root: Floats, unpenalised: Floats) -> Modes:

@@ -19,8 +19,14 @@ class ThinPlate(TensorSmooth):
     """
 
     name = "tps"
-    rank_in_space_time = 60
-    rank_in_space = 300
+    # None for one function a site, as far as a fit can afford.
+    rank_in_space_time: int | None = None
+    rank_in_space: int | None = None
+
+    def rank(self, n_sites: int, n_knots: int) -> int:
+        """The size of the spatial basis, beside so many knots in time."""
+        fixed = self.rank_in_space_time if n_knots > 1 else self.rank_in_space
+        return min(fixed or self.space_size(n_sites, n_knots), n_sites, MOST_KNOTS)
 
     def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
         if len(sites) > MOST_KNOTS:
@@ -33,8 +39,8 @@ class ThinPlate(TensorSmooth):
             return xlogy(squared, squared) / (16 * np.pi), planes
 
         radial, planes = radial_and_planar(sites)
-        eigenvalues, eigenvectors = linalg.eigh(radial)
-        rank = self.rank_in_space_time if has_time else self.rank_in_space
+        eigenvalues, eigenvectors = linalg.eigh(radial, driver="evd")
+        rank = self.rank(len(sites), self._n_knots if has_time else 1)
         order = np.argsort(-np.abs(eigenvalues))[:rank]
         # Sites that nearly coincide add nothing but rounding.
         leading = eigenvectors[:, order[np.abs(eigenvalues[order]) > 1e-11 * eigenvalues.max()]]
