@@ -1,6 +1,7 @@
 """The examples in the documentation run, and what they assert is true."""
 
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -56,14 +57,40 @@ def test_examples_and_the_commands_on_their_files(page, clone):
     test_commands(page, clone)
 
 
-def test_adding_a_method_and_a_study(tmp_path):
-    text = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
-    for name, source in re.findall(r"```(?:python|r)\n# (\S+)\n(.*?)```", text, re.DOTALL):
-        (tmp_path / name).write_text(source)
-    for line in filter(None, examples("docs/extending.md", "sh").splitlines()):
-        command = [sys.executable, "-m", *line.split()]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+def follow(page, folder):
+    """Write the files that the page shows, and run its commands."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for name, source in re.findall(r"```(?:python|r|yaml)\n# (\S+)\n(.*?)```", text, re.DOTALL):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(source)
+    for line in filter(None, examples(page, "sh").splitlines()):
+        command = [sys.executable, "-m"] * line.startswith("stpde ") + shlex.split(line)
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_racing_on_a_set_of_ones_own(clone, tmp_path):
+    follow("docs/league.md", tmp_path)
+    league = pd.read_csv("results/league.csv").set_index("method")
+    assert list(league.index) == ["krig_matern", "tps_reml", "mean"]
+    assert set(league.dataset) == {"rain"} and set(league.n_ok) == {10}
+    assert league.ratio_low["mean"] > 2 and league.coverage.between(0.85, 0.98).all()
+    assert "Rain on 8 May 1986" in Path("results/report.html").read_text(encoding="utf-8")
+
+
+def test_a_sweep(tmp_path):
+    follow("docs/sweeps.md", tmp_path)
+    summary = pd.read_csv(tmp_path / "results/summary.csv").set_index(["n_sites", "k"])
+    assert summary.mean_rmse[400, 12] < summary.mean_rmse[50, 12]
+    # One neighbour passes on all the noise.
+    assert summary.mean_rmse[400, 1] == pytest.approx(0.3, rel=0.1)
+    rates = pd.read_csv(tmp_path / "results/wave/sweep.csv").set_index("curve").rate
+    assert rates["near, k = 12"] < rates["near, k = 1"] < 0
+    assert (tmp_path / "results/wave/sweep.pdf").exists()
+
+
+def test_adding_a_method_and_a_study(tmp_path):
+    follow("docs/extending.md", tmp_path)
     summary = pd.read_csv(tmp_path / "results/summary.csv")
     assert summary.n_ok.tolist() == [8, 8, 8 if shutil.which("Rscript") else 0]
     assert summary.median_rmse.max() < 0.2  # the noise

@@ -12,6 +12,7 @@ properties:
   boundary: *text
   family: {enum: [gaussian, poisson, binomial, gamma]}
   split: *text
+  repeats: {type: integer, minimum: 1, maximum: 1000}
   observations: *text
   description: *text
   citation: *text

@@ -90,7 +90,8 @@ class RealData:
         """Of the folds. Their choice matters less, and costs more, the larger the set."""
         if "split" in self.settings:
             return 1
-        return 3 if self.n_rows <= 250 else 2 if self.n_rows <= 1000 else 1
+        usual = 3 if self.n_rows <= 250 else 2 if self.n_rows <= 1000 else 1
+        return self.settings.get("repeats", usual)
 
     def _file(self, name: str) -> Path:
         if not (file := self.folder / name).is_file():

@@ -50,7 +50,7 @@ SOURCES = [
         f"{measure} at the surface of Chesapeake Bay, 2018-19 (log {unit})",
         FILES,
         partial(prepare, code),
-        {"x": "x", "y": "y", "value": "log_concentration"},
+        {"x": "x", "y": "y", "value": "log_concentration", "repeats": 1},  # its shore is dear
         citation="Chesapeake Bay Program; Murphy, Perry, Harcum and Keisman (2019)",
         licence="MIT",
     )
