@@ -3,6 +3,7 @@
 A stage imports what only it needs, because start-up is paid by every job.
 """
 
+import gc
 import json
 import pickle
 import sys
@@ -67,6 +68,7 @@ def _store(batch: Batch | Race, out: str) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(200_000)  # imports leave no garbage, and looking for it slows them by a sixth
     name, *arguments = sys.argv[1:]
     stages = {it.__name__: it for it in (simulate, split, folds, analyse, fit, provenance)}
     stage = stages.get(name) or getattr(import_module("simulations.run.summarise"), name)
@@ -74,3 +76,4 @@ if __name__ == "__main__":
         stage(*arguments)
     except InputError as error:
         sys.exit(f"Error: {error}")
+    gc.freeze()  # nor need the interpreter look for any as it exits
