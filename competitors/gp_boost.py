@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from competitors.method import Method, Sample, effect_estimates
-from competitors.parts.units import Units, why_not_krige
+from competitors.parts.units import Units, has_full_rank, why_not_krige
 from stpde.arrays import Floats, Indices
 
 if TYPE_CHECKING:
@@ -17,6 +17,8 @@ EXACT_ROWS = 400
 SEARCH_ROWS = 1_000  # above this, the order is ½ and the trend is kept
 ESTIMATION_ROWS = 3_000  # with time, since that covariance is the dearer to estimate
 N_STRETCHES = 6
+# GPBoost's own tolerance spends most of its steps on driving a negligible nugget to zero.
+LARGE_SAMPLE = {"delta_rel_conv": 1e-4, "maxit": 20}
 
 
 class Candidate(NamedTuple):
@@ -48,7 +50,10 @@ class GPBoost(Method):
         self._has_time = sample.has_time and np.ptp(sample.X[:, 2]) > 0
         coordinates, design = self._coordinates(sample.X), self._design(sample.X)
         y = self._units.response(sample.y)
-        rows = stretches(sample.X[:, 2], ESTIMATION_ROWS) if self._has_time else np.arange(len(y))
+        rows = np.arange(len(y))
+        if self._has_time:
+            some = stretches(sample.X[:, 2], ESTIMATION_ROWS)
+            rows = some if has_full_rank(design[some, :-2]) else rows  # they may miss a season
         best = self._search(coordinates[rows], design[rows], y[rows])
 
         self._order = best.order
@@ -77,12 +82,14 @@ class GPBoost(Method):
 
         def fitted(order: float, n_drift: int) -> Candidate:
             process = self._new_process(coordinates, order)
-            process.fit(y, design[:, :n_drift])
+            process.fit(
+                y, design[:, :n_drift], params=dict(LARGE_SAMPLE) if len(y) > SEARCH_ROWS else None
+            )
             return Candidate(process, order, n_drift)
 
         with_trend, without = design.shape[1], design.shape[1] - 2
         # A covariate may be a coordinate, and the sites may lie on a line.
-        can_trend = np.linalg.matrix_rank(design, rtol=1e-8) == with_trend
+        can_trend = has_full_rank(design)
         if len(y) > SEARCH_ROWS:
             return fitted(ORDERS[0], with_trend if can_trend else without)
         best = fitted(ORDERS[0], without)

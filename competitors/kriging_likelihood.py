@@ -14,7 +14,7 @@ from competitors.parts.product_sum import Parts, ProductSum
 from competitors.parts.reml import Reml, maximise
 from competitors.parts.site_means import SiteMeans
 from competitors.parts.times import nearest_time
-from competitors.parts.units import Units, why_not_krige
+from competitors.parts.units import Units, has_full_rank, why_not_krige
 from stpde.arrays import Floats, Indices, chunks, distinct_sites
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse
 
@@ -173,7 +173,7 @@ class PooledKriging(RemlKriging):
         return super().decline(sample)
 
     def fit_covariance(self, points: Floats, columns: Floats) -> ProductSum:
-        blocks = thinned(self.blocks(points, TRIAL_BUDGET), TRIAL_BUDGET)
+        blocks = thinned(self.blocks(points, TRIAL_BUDGET), TRIAL_BUDGET, columns)
         return _with_best_shape(_logs(field=5, order=1, level=5), blocks, columns)
 
 
@@ -194,7 +194,7 @@ class SpaceTimeKriging(RemlKriging):
         site_means = SiteMeans(points, covariates)
         means = site_means.at(points, covariates)[0]
         columns = np.column_stack([units.design(sample.X), means, units.response(sample.y)])
-        if not (count := means.shape[1]) or np.linalg.matrix_rank(columns) < columns.shape[1]:
+        if not (count := means.shape[1]) or not has_full_rank(columns):
             return
         wider = Reml(self.model, self.blocks(points, TRIAL_BUDGET), columns)
         effects, covariance = wider.drift[-count:], wider.drift_covariance[-count:, -count:]
@@ -222,7 +222,7 @@ class SpaceTimeKriging(RemlKriging):
         return fewest_blocks(points, budget)
 
     def fit_covariance(self, points: Floats, columns: Floats) -> ProductSum:
-        blocks = thinned(self.blocks(points, TRIAL_BUDGET), TRIAL_BUDGET)
+        blocks = thinned(self.blocks(points, TRIAL_BUDGET), TRIAL_BUDGET, columns)
         memory = 3 / len(np.unique(points[:, 2]))
         start = CIRCLE | _logs(field=3, range=0.2, order=1, lasting=1, lasting_range=0.2)
         start |= _logs(time_range=memory, time_order=1, level=1, level_range=memory)

@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from competitors.parts.units import has_full_rank
 from stpde.arrays import Floats, Indices, distinct_sites
 
 LEAST_TIMES = 4  # in a block, or it says too little about the correlation in time
@@ -71,8 +72,9 @@ def fewest_blocks(points: Floats, budget: float) -> list[Block]:
     return next(blocks for cost, blocks in splits if cost <= 2 * cheapest)
 
 
-def thinned(blocks: list[Block], budget: float) -> list[Block]:
-    """As many of the blocks as the budget allows, evenly spread."""
+def thinned(blocks: list[Block], budget: float, columns: Floats) -> list[Block]:
+    """As many of the blocks as the budget allows, evenly spread, or all if those lose a column."""
     share = budget / sum(block.cost for block in blocks)
     count = int(np.clip(np.ceil(share * len(blocks)), 1, len(blocks)))
-    return [blocks[int((i + 0.5) * len(blocks) / count)] for i in range(count)]
+    kept = [blocks[int((i + 0.5) * len(blocks) / count)] for i in range(count)]
+    return kept if has_full_rank(columns[np.concatenate([it.rows for it in kept])]) else blocks

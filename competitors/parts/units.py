@@ -41,6 +41,11 @@ class Units:
         return coefficients[1 : 1 + len(self._spreads)] * self.spread / self._spreads
 
 
+def has_full_rank(columns: Floats) -> bool:
+    """Whether columns of like size are independent enough for normal equations."""
+    return bool(np.linalg.matrix_rank(columns, rtol=1e-6) == columns.shape[1])
+
+
 def why_not_krige(sample: Sample) -> str | None:
     """Why a covariance and a drift cannot both be estimated, if so."""
     if np.ptp(sample.y) == 0:
@@ -49,6 +54,6 @@ def why_not_krige(sample: Sample) -> str | None:
         return "needs at least 3 sites"
     units = Units(sample)
     columns = np.column_stack([units.design(sample.X), units.response(sample.y)])
-    if np.linalg.matrix_rank(columns, rtol=1e-7) < columns.shape[1]:
+    if not has_full_rank(columns):
         return "a covariate or the response is a linear function of the other covariates"
     return None
