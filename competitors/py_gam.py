@@ -7,7 +7,7 @@ import numpy as np
 
 from competitors.method import Sample
 from competitors.parts.cubic_spline import TimeBasis
-from competitors.parts.tensor_smooth import SpaceModes, TensorSmooth
+from competitors.parts.tensor_smooth import USUAL_KNOTS, SpaceModes, TensorSmooth
 from stpde.arrays import Floats, Indices, distinct_sites
 from stpde.basis.modes import Modes, eigenmodes
 from stpde.geometry.polygons import Domain
@@ -45,7 +45,7 @@ class TensorGam(TensorSmooth):
         """Two splines in space a site, and first the usual size if that is much cheaper."""
         if fixed := self.splines_in_space_time if sample.has_time else self.splines_in_space:
             return [fixed[:2]]
-        n_knots = self.time_size(sample.X[:, 2]) if sample.has_time else 1
+        n_knots = self._time_size(sample.X[:, 2]) if sample.has_time else 1
         wanted = max(2 * len(distinct_sites(sample.X)[0]), USUAL_SIDE**2)
         usual, full = (
             max(round(np.sqrt(self.space_size(size, n_knots))), LEAST_SPLINES)
@@ -69,10 +69,12 @@ class TensorGam(TensorSmooth):
         grids = np.meshgrid(*[modes.roughness for _, modes in margins], indexing="ij")
         return SpaceModes(values, [grid.ravel() for grid in grids], [np.ones(grids[0].size)])
 
-    def time_size(self, times: Floats) -> int:
-        return (self.splines_in_space_time or [super().time_size(times)])[-1]
+    def fixed_time_size(self) -> int | None:
+        return self.splines_in_space_time[2] if self.splines_in_space_time else None
 
     def time_basis(self, times: Floats, site: Indices, count: int) -> TimeBasis:
+        if count > USUAL_KNOTS and not self.fixed_time_size():
+            count += 2  # so that evenly spaced times fall on the knots
         count = max(count, LEAST_SPLINES)
         values = partial(_b_splines, np.array([times.min(), times.max()]), count)
         root = np.diff(np.eye(count), 2, axis=0)

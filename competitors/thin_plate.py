@@ -19,6 +19,7 @@ class ThinPlate(TensorSmooth):
     """
 
     name = "tps"
+    max_rows = 150_000  # its basis follows the sites, so wide gaps among dense ones do it no harm
     # None for one function a site, as far as a fit can afford.
     rank_in_space_time: int | None = None
     rank_in_space: int | None = None

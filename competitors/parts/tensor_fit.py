@@ -13,7 +13,7 @@ from stpde.solvers import Design
 from stpde.solvers.descent import Descent
 from stpde.solvers.threads import blas_threads
 
-TOLERANCE = 0.02  # of the score, in which an edf is worth about 2
+TOLERANCE = 1e-3  # of the score, in which an edf is worth about 2, for up to 1,000 rows
 STEP = 1e-3  # in log λ, of the finite difference in GCV's gradient
 
 
@@ -122,7 +122,9 @@ class TensorFit:
     @cached_property
     def score(self) -> float:
         n = self._system.n_rows
-        if self.rss <= 0 or self.edf > n - 1:  # interpolation, lost in rounding
+        if (
+            min(self.rss, self._objective) <= 0 or self.edf > n - 1
+        ):  # interpolation, lost in rounding
             return np.inf
         if self._criterion == "gcv":
             return n * np.log(self.gcv)
@@ -211,16 +213,19 @@ def tensor_fit(system: TensorSystem, criterion: str, near_reml: bool = False) ->
         search: Descent[TensorFit] = Descent(low, high)
         search.x = start
         return search.minimise(
-            partial(attempt, criterion), tolerance, lambda fit: np.diag(fit.dimensions.clip(1) / 3)
+            partial(attempt, criterion),
+            tolerance,
+            lambda fit: np.diag(fit.dimensions.clip(0.1) / 3),
         )
 
     low, start, high = np.array([np.quantile(logs, [0, 0.75, 1]) for logs in system.halvings]).T
     low, high = low - 10, high + 7
-    if system.corner[-1, -1] == 0:  # nothing to smooth
-        return TensorFit(system, np.exp(start), criterion)
-    tolerance = max(TOLERANCE, 1e-5 * system.n_rows)
+    first = TensorFit(system, np.exp(start), criterion)
+    if first.rss <= 1e-10 * system.corner[-1, -1]:  # y is a function that no penalty sees
+        return first
+    tolerance = TOLERANCE * max(system.n_rows / 1_000, 1) ** 2
     if criterion == "gcv" and near_reml:
-        start = np.log(descend("reml", start, 10 * tolerance).lambdas)
+        start = np.log(descend("reml", start, 0.1 + 5 * tolerance).lambdas, dtype=float)
         low = start - np.log(10)
     return descend(criterion, start, tolerance)
 

@@ -24,7 +24,6 @@ MOST_PLANAR_MODES = 800
 MOST_WORK = 6e7  # time knots × space modes³, to which the cost of a trial of λ is proportional
 USUAL_KNOTS = 7  # in time, as in the papers
 LONG_SERIES = 12  # more time knots than this
-LEAST_GAIN = 0.01  # in GCV, to pay for the further weights of the main effects
 MOST_STATIONS = 500
 
 
@@ -56,9 +55,8 @@ class TensorSmooth(Method):
     """
 
     criterion = "gcv"
-    max_rows = 150_000  # the basis is dense
+    max_rows = 100_000  # the basis is dense
     basis_scale = 1.0  # multiplies the sizes that the rules give
-    knots_in_time: int | None = None  # None to follow the sample
     _n_knots = USUAL_KNOTS  # until a sample sets it
     _layout: tuple[Domain, bytes, int] | None = None
     _fit: Fit | TensorFit
@@ -67,14 +65,14 @@ class TensorSmooth(Method):
     def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
         """The spatial basis for these distinct sites. Without time it can afford to be larger."""
 
+    def fixed_time_size(self) -> int | None:
+        """The number of splines in time, unless it follows the sample."""
+        return None
+
     def space_size(self, wanted: float, n_knots: int) -> int:
         """As many of the spatial functions wanted as a fit with so many time knots can afford."""
         most = np.cbrt(MOST_WORK / n_knots) if n_knots > 1 else MOST_PLANAR_MODES
         return round(self.basis_scale * min(wanted, most))
-
-    def time_size(self, times: Floats) -> int:
-        """How many splines in time these rows ask for."""
-        return self.knots_in_time or full_time_basis_size(times)
 
     def time_basis(self, times: Floats, site: Indices, count: int) -> TimeBasis:
         """The basis of about `count` functions for these rows."""
@@ -87,7 +85,7 @@ class TensorSmooth(Method):
         sites = distinct_sites(sample.X)[0]
         if len(sites) < 5 or np.linalg.matrix_rank(sites - sites.mean(axis=0), rtol=1e-8) < 2:
             return "needs five or more sites, not all in a line"
-        if len(sample.y) < (10 if sample.has_time else 5) + sample.covariates.shape[1]:
+        if len(sample.y) < (15 if sample.has_time else 5) + sample.covariates.shape[1]:
             return "has too few rows for the part of the model that is not penalised"
         return super().decline(sample)
 
@@ -96,7 +94,7 @@ class TensorSmooth(Method):
         times = sample.X[:, 2] if sample.has_time else np.zeros(1)
         self._n_axes, self._span = sample.n_axes, (times.min(), times.max())
         has_time = bool(np.ptp(times) > 0)
-        self._n_knots = self.time_size(times) if has_time else 1
+        self._n_knots = self._time_size(times)
         layout = (sample.domain, sites.tobytes(), self._n_knots)
         if self._layout != layout:
             self._space = self.space_modes(sample.domain, sites, has_time)
@@ -113,7 +111,7 @@ class TensorSmooth(Method):
             self._fit = penalised_fit(design, np.array(diagonals), y, self.criterion).fit
             return
 
-        is_long = self._n_knots > LONG_SERIES
+        is_long = self._n_knots > LONG_SERIES and not self.fixed_time_size()
 
         def fitted(terms: Terms, count: int) -> tuple[Terms, TensorFit]:
             terms = terms._replace(time=(time := self.time_basis(times, site, count)))
@@ -129,7 +127,9 @@ class TensorSmooth(Method):
             terms, fit = fitted(
                 Terms(None, lasting, sites if revisited else sites[:0]), self._n_knots
             )
-            if fit.gcv < (1 - LEAST_GAIN) * self._fit.gcv:
+            # Each further λ is charged as BIC charges a parameter.
+            charge = len(y) ** ((len(fit.lambdas) - len(self._fit.lambdas)) / len(y))
+            if charge * fit.gcv < self._fit.gcv:
                 self._terms, self._fit = terms, fit
 
     @property
@@ -170,9 +170,12 @@ class TensorSmooth(Method):
             variances = fit.sigma2 * fit.factor.solve(np.eye(len(beta), 1))[0]
         return {"edf": fit.edf} | effect_estimates(beta, np.sqrt(variances))
 
+    def _time_size(self, times: Floats) -> int:
+        return (self.fixed_time_size() or full_time_basis_size(times)) if np.ptp(times) else 1
+
     def _penalties(self, terms: Terms, time: TimeBasis) -> Penalties:
         in_space, in_time = np.array(self._space.roughness), np.array(self._space.groups)
-        effects = [np.empty((0, len(self._kept)))]
+        effects: list[Floats] = [np.empty((0, len(self._kept)))]
         if len(terms.lasting):
             is_level = np.arange(in_time.shape[1]) == 0
             in_time = np.vstack([is_level, in_time * ~is_level])
@@ -202,7 +205,7 @@ def _at_packed_points(modes: SpaceModes, packed: bytes) -> Floats:
 
 def _independent(columns: Floats) -> Indices:
     """The columns that earlier ones do not explain, as a fold may lack a level of a factor."""
-    left = np.abs(np.linalg.qr(columns, mode="r").diagonal())
+    left = np.abs(np.linalg.qr(columns).R.diagonal())
     return np.flatnonzero(
         (left > 1e-8 * np.linalg.norm(columns, axis=0)) & np.ptp(columns, axis=0).astype(bool)
     )
