@@ -17,8 +17,8 @@ EXACT_ROWS = 400
 SEARCH_ROWS = 1_000  # above this, the order is ½ and the trend is kept
 ESTIMATION_ROWS = 3_000  # with time, since that covariance is the dearer to estimate
 N_STRETCHES = 6
-# GPBoost's own tolerance spends most of its steps on driving a negligible nugget to zero.
-LARGE_SAMPLE = {"delta_rel_conv": 1e-4, "maxit": 20}
+# Above so many rows the search stops early, as GPBoost's own tolerance would risk the time limit.
+MANY_ROWS, EARLY_STOP = 30_000, {"delta_rel_conv": 1e-4, "maxit": 20}
 
 
 class Candidate(NamedTuple):
@@ -50,7 +50,7 @@ class GPBoost(Method):
         self._has_time = sample.has_time and np.ptp(sample.X[:, 2]) > 0
         coordinates, design = self._coordinates(sample.X), self._design(sample.X)
         y = self._units.response(sample.y)
-        rows = np.arange(len(y))
+        rows: Indices = np.arange(len(y))
         if self._has_time:
             some = stretches(sample.X[:, 2], ESTIMATION_ROWS)
             rows = some if has_full_rank(design[some, :-2]) else rows  # they may miss a season
@@ -83,7 +83,7 @@ class GPBoost(Method):
         def fitted(order: float, n_drift: int) -> Candidate:
             process = self._new_process(coordinates, order)
             process.fit(
-                y, design[:, :n_drift], params=dict(LARGE_SAMPLE) if len(y) > SEARCH_ROWS else None
+                y, design[:, :n_drift], params=dict(EARLY_STOP) if len(y) > MANY_ROWS else None
             )
             return Candidate(process, order, n_drift)
 
