@@ -1,9 +1,11 @@
 """pyGAM's tensor product of P-splines, with each margin's λ chosen by GCV."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import shapely
 
 from competitors.method import Sample
 from competitors.parts.cubic_spline import TimeBasis
@@ -34,6 +36,8 @@ class TensorGam(TensorSmooth):
     def fit(self, sample: Sample) -> None:
         self._sample = sample
         vars(self).pop("gam", None)
+        if not sample.has_boundary:  # as pyGAM does: splines in a frame's margin would be wasted
+            sample = replace(sample, domain=shapely.multipoints(sample.X[:, :2]).envelope)
         for sizes in self._sizes_to_try(sample):
             self._sizes, self._layout = sizes, None
             super().fit(sample)

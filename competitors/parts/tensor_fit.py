@@ -211,7 +211,7 @@ def tensor_fit(system: TensorSystem, criterion: str, near_reml: bool = False) ->
 
     def descend(criterion: str, start: Floats, tolerance: float) -> TensorFit:
         search: Descent[TensorFit] = Descent(low, high)
-        search.x = start
+        search.x = start.astype(float)
         return search.minimise(
             partial(attempt, criterion),
             tolerance,
@@ -225,7 +225,7 @@ def tensor_fit(system: TensorSystem, criterion: str, near_reml: bool = False) ->
         return first
     tolerance = TOLERANCE * max(system.n_rows / 1_000, 1) ** 2
     if criterion == "gcv" and near_reml:
-        start = np.log(descend("reml", start, 0.1 + 5 * tolerance).lambdas, dtype=float)
+        start = np.log(descend("reml", start, 0.1 + 5 * tolerance).lambdas)
         low = start - np.log(10)
     return descend(criterion, start, tolerance)
 

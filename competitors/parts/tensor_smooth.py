@@ -108,7 +108,7 @@ class TensorSmooth(Method):
         if not has_time:
             self._terms, design = plain, self._design(sample.X, plain)
             diagonals = [design.per_column(roughness, 1) for roughness in self._space.roughness]
-            self._fit = penalised_fit(design, np.array(diagonals), y, self.criterion).fit
+            self._fit = _planar_fit(design, np.array(diagonals), y, self.criterion)
             return
 
         is_long = self._n_knots > LONG_SERIES and not self.fixed_time_size()
@@ -196,6 +196,17 @@ class TensorSmooth(Method):
         at_station = (sites[:, None] == terms.stations).all(axis=2)
         effects = np.hstack([space[:, terms.lasting], at_station])[site]
         return Design(space, site, time, np.hstack([covariates, effects]))
+
+
+def _planar_fit(design: Design, terms: Floats, y: Floats, criterion: str) -> Fit:
+    """GCV now and then frees a part of the basis that few sites see, so REML sets it a floor."""
+    reml = penalised_fit(design, terms, y, "reml").fit
+    if criterion == "reml":
+        return reml
+    fit, floor = penalised_fit(design, terms, y, criterion).fit, reml.lambdas / 10
+    if (fit.lambdas < floor).any():
+        return penalised_fit(design, terms, y, criterion, np.maximum(fit.lambdas, floor)).fit
+    return fit
 
 
 def _at_packed_points(modes: SpaceModes, packed: bytes) -> Floats:

@@ -24,8 +24,9 @@ fit <- function() {
   per_loop <- pmax(round(k$space * lengths / sum(lengths)), 4)
   smooth <- if (is.null(knots)) thin_plate(k) else soap(k)
   model <- gam(reformulate(c(covariates, smooth), "z"), data = data, knots = knots)
+  model$period <- if (k$time > 0) range(data$t)
   saveRDS(model, "model.rds", compress = FALSE)
-  estimates <- list(edf = sum(model$edf))
+  estimates <- list(edf = sum(model$edf), noise_variance = model$sig2)
   if (length(covariates)) {
     estimates <- c(estimates, beta = coef(model)[["w1"]], beta_se = sqrt(vcov(model)["w1", "w1"]))
   }
@@ -52,6 +53,8 @@ with_edges <- function(evaluate, points) {
 answer <- function(se) {
   model <- readRDS("model.rds")
   evaluate <- function(points) {
+    # The first and the last field are held beyond the sample's times.
+    if (!is.null(model$period)) points$t <- pmin(pmax(points$t, model$period[1]), model$period[2])
     # Every block solves the soap film's equations again, so blocks are large.
     result <- predict(model, points, se.fit = se, block.size = 50000)
     as.vector(if (se) result$se.fit else result)

@@ -5,8 +5,9 @@ import subprocess
 import numpy as np
 import pytest
 from oracles import needs_r
+from problems import ELL, KNOTS, in_space_time
 
-from competitors import find_methods
+from competitors import Sample, find_methods
 from competitors.parts.correlation import MATERN
 from competitors.parts.covariance import fit_to_variogram
 from competitors.parts.variogram import PairBins
@@ -24,7 +25,11 @@ def scores(method, name, count):
     scored = distinct_sites(study.grid)[1] % 7 == 0
     replicates = [one._replace(truth=one.truth[scored]) for one in map(study.draw, range(count))]
     batch = Batch(name, study.grid[scored], replicates)
-    rows = score_batch(batch, method, InProcess(find_methods()[method]))[0]
+    # mgcv is slow too on the full basis, so it keeps to about 60 functions on the papers' 7 knots.
+    sizes = {"most_coefficients": 500 if "soap" in method else 420}
+    sizes["_knots_in_time"] = lambda self, sample: 7 if sample.has_time else 1
+    kind = type(method, (find_methods()[method],), sizes)
+    rows = score_batch(batch, method, InProcess(kind))[0]
     assert [row["reason"] for row in rows] == [""] * count
     return rows
 
@@ -44,6 +49,17 @@ def test_the_thin_plate_has_mgcvs_effect_and_intervals():
     (ours,), (theirs,) = (scores(method, "matern_covariate", 1) for method in ["tps", "mgcv_tps"])
     for name in ["rmse", "beta", "beta_se", "edf", "interval_score", "crps"]:
         assert ours[name] == pytest.approx(theirs[name], rel=0.02), name
+
+
+def test_mgcv_has_our_noise_variance_and_holds_its_last_field():
+    sample = Sample(*in_space_time("gaps", 20), ELL, True)
+    ours, theirs = (find_methods()[name]() for name in ["tps", "mgcv_tps"])
+    ours.rank_in_space_time, theirs.most_coefficients = 10, 10 * len(KNOTS)
+    for method in (ours, theirs):
+        method.fit(sample)
+    assert theirs.noise_variance() == pytest.approx(ours.noise_variance(), rel=0.1)
+    last, later = theirs.predict(np.array([[0.2, 0.2, KNOTS[-1]], [0.2, 0.2, 99]]))
+    assert last == later
 
 
 def test_the_isotropic_variogram_fit_is_gstats(tmp_path):
