@@ -90,13 +90,26 @@ def pykrige(case: Any) -> Predict:
 
 
 def pygam(case: Any, in_space: int, in_time: int = 0) -> Predict:
-    """With its own grid search, which gives all margins one λ."""
+    """With a λ for each margin. Its grid search would take 11³ fits, so a simplex seeks them."""
     from pygam import LinearGAM, te
+    from scipy.optimize import minimize
 
     sizes = [in_space, in_space, in_time][: case.X.shape[1]]
-    model = LinearGAM(te(*range(len(sizes)), n_splines=sizes))
-    lambdas = np.outer(np.logspace(-3, 3, 11), np.ones(len(sizes)))
-    return model.gridsearch(case.X, case.y, lam=lambdas, progress=False).predict
+
+    def fitted(log_lambdas: Floats) -> Any:
+        terms = te(*range(len(sizes)), n_splines=sizes, lam=list(10**log_lambdas))
+        # With Gaussian noise the first step is the solution, so any change counts as converged.
+        return LinearGAM(terms, tol=np.inf).fit(case.X, case.y)
+
+    simplex = -2 * np.eye(len(sizes) + 1, len(sizes))
+    best = minimize(
+        lambda log_lambdas: np.log(fitted(log_lambdas).statistics_["GCV"]),
+        simplex[0],
+        method="Nelder-Mead",
+        bounds=[(-6, 6)] * len(sizes),
+        options={"initial_simplex": simplex, "xatol": 0.5, "fatol": 2e-3},
+    )
+    return fitted(best.x).predict
 
 
 def _mesh(case: Any) -> Any:
@@ -111,7 +124,7 @@ CONTENDERS: dict[str, tuple[Callable[..., Predict], list[str]]] = {
     "stpde": (ours, ["stpde.models", "triangle"]),
     "direct": (direct, ["stpde.basis.elements", "stpde.basis.splines", "triangle"]),
     "pykrige": (pykrige, ["pykrige"]),
-    "pygam": (pygam, ["pygam"]),
+    "pygam": (pygam, ["pygam", "scipy.optimize"]),
 }
 
 
