@@ -133,6 +133,7 @@ class SdmTMB(OnMesh):
     script, version_command = "r/sdmtmb.R", r_versions("sdmTMB")
     families = ("gaussian", "poisson", "binomial", "gamma")
     gives_se = True
+    nodes_per_site, least_nodes = 6.0, 800  # a field's short axis needs them
 
 
 def _time_step(sample: Sample) -> float:

@@ -16,6 +16,8 @@ place <- complex(real = data$x, imaginary = data$y)
 # trusted there.
 trace <- if (!has_time && basis$nbasis <= 1000) "exact" else "stochastic"
 most_edf <- if (trace == "exact") nrow(data) - 1 else 0.85 * nrow(data)
+# Zeros and ones can be separated, which GCV rewards unless it is inflated, as fdaPDE's help advises.
+inflation <- if (settings$family == "binomial") 1.4 else 1
 
 quietly <- function(call) {
   capture.output(result <- suppressMessages(suppressWarnings(call)))
@@ -30,6 +32,7 @@ in_space <- function(lambda, ...) {
 }
 
 # fdaPDE wants a table of sites by times. A site gets a further row for each repeated measurement.
+# The penalty is its default, with identity matrices: FLAG_MASS can take ten times as long.
 in_space_time <- function(lambda, ...) {
   times <- sort(unique(data$t))
   time <- match(data$t, times)
@@ -43,7 +46,7 @@ in_space_time <- function(lambda, ...) {
   w[cell, ] <- as.matrix(data[covariates])
   smooth.FEM.time(cbind(data$x, data$y)[first, ], times, z, basis,
     time_mesh = seq(0, max(times), length.out = round(max(times)) + 1),
-    covariates = if (length(covariates)) w, FLAG_MASS = TRUE,
+    covariates = if (length(covariates)) w,
     family = settings$family, lambdaS = lambda[1], lambdaT = lambda[2], ...
   )
 }
@@ -74,10 +77,10 @@ model_at <- function(lambda) {
     beta = as.numeric(c(fitted$solution$beta, fitted[["beta"]]))[seq_along(covariates)],
     edf = c(fitted$optimization$dof, fitted[["edf"]])[1]
   )
-  left <- nrow(data) - model$edf
+  left <- nrow(data) - inflation * model$edf
   model$dispersion <- sum(family$dev.resids(data$z, mean_at(model, data), 1)) / left
   gcv <- nrow(data) * model$dispersion / left
-  model$gcv <- if (is.finite(gcv) && model$edf < most_edf) gcv else .Machine$double.xmax
+  model$gcv <- if (is.finite(gcv) && inflation * model$edf < most_edf) gcv else .Machine$double.xmax
   model
 }
 
@@ -96,7 +99,8 @@ wald_se <- function(lambda, ...) {
 fit <- function() {
   # The search is in decades about the lambda that smooths over half the gap between observations.
   density <- nrow(data) / settings$area / if (has_time) max(data$t) else 1
-  usual <- density * c(settings$area / length(unique(place)), if (has_time) 1)^2 / 16
+  in_time <- if (has_time) settings$area / basis$nbasis
+  usual <- density * c((settings$area / length(unique(place)))^2, in_time) / 16
   best <- NULL
   score <- function(decades) {
     model <- model_at(usual * 10^pmin(pmax(decades, -6), 8))

@@ -47,7 +47,7 @@ def in_other_units(sample):
 
 def fitted(kind, sample):
     method = kind()
-    method.least_nodes = 100
+    method.nodes_per_site, method.least_nodes = 2, 100
     if reason := method.decline(sample):
         pytest.skip(reason)
     method.fit(sample)
@@ -113,7 +113,7 @@ def test_fdapde_takes_gaps_and_repeats_and_holds_its_last_field():
     between, last, later = method.predict(new).reshape(3, -1)
     assert np.std(between - field(new[:30])) < 0.12
     assert_allclose(later, last)
-    ours = STPDE(method._mesh).fit(sample.X, y)
+    ours = STPDE(method._mesh, penalty="identity").fit(sample.X, y)
     assert method.estimates()["edf"] == pytest.approx(ours.edf_, rel=0.15)
     assert method.noise_variance() == pytest.approx(ours.sigma2_, rel=0.15)
 
@@ -134,7 +134,8 @@ def test_other_families_give_the_mean_response(kind, family):
     rng = np.random.default_rng(5)
     sites = rng.random((400, 2))
     mean = np.exp(1 + 2 * np.sin(4 * sites[:, 0]) * sites[:, 1])
-    mean = mean / (3 + mean) if family == "binomial" else mean
+    if family == "binomial":  # a 0 or 1 tells little, so the field is steeper
+        mean = mean**3 / (20 + mean**3)
     y = {
         "poisson": rng.poisson(mean),
         "binomial": rng.random(400) < mean,
