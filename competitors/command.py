@@ -5,7 +5,7 @@ from operator import methodcaller
 import numpy as np
 import pandas as pd
 
-from competitors.method import Sample
+from competitors.method import Sample, effect_estimates
 from competitors.pde import LibraryMethod, default_mesh
 from stpde.cli.arguments import parser
 from stpde.cli.candidates import candidates, fit_best, nodes_wanted
@@ -30,4 +30,5 @@ class CommandFit(LibraryMethod):
         return fit_best(models, methodcaller("fit", sample.X, sample.y), data, options).model
 
     def estimates(self) -> dict[str, float]:
-        return {}  # they would differ in kind with the model chosen
+        model = self.model  # whose other estimates differ in kind with the choice
+        return effect_estimates(model.beta_, model.beta_se_, model.beta_posterior_se_)

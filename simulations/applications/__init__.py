@@ -41,7 +41,7 @@ APPLICATIONS = {
     "radiosondes": Application(
         "temperature against pressure, at a third of the stations from the others, in kelvin",
         ("observations.csv",),
-        ("indices.csv", "bands.csv", "bands.png", "map.png", "profiles.png"),
+        ("indices.csv", "bands.csv", "bands.png", "effects.png", "map.png", "profiles.png"),
         shipped=False,
         has_time=True,
         offers=("profiles", "geographic"),

@@ -17,7 +17,7 @@ from simulations.studies import STUDIES
 from simulations.trial import InProcess
 
 CONFIG = yaml.safe_load((Path(__file__).parents[2] / "workflow/config.yaml").read_text())
-METHODS = ["fdcm", "okfd", "pkfd", "okfd_drift", "pkfd_drift"]
+METHODS = ["fdcm", "okfd", "pkfd", "okfd_drift", "pkfd_drift", "fukp"]
 
 
 @pytest.fixture

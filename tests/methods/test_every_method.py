@@ -14,7 +14,6 @@ METHODS = find_methods()
 PLAIN = {name: method for name, method in METHODS.items() if not (method.needs or method.opt_in)}
 ENTRIES = [(name, False) for name, method in PLAIN.items() if method.in_space]
 ENTRIES += [(name, True) for name, method in PLAIN.items() if method.in_space_time]
-every_entry = pytest.mark.parametrize(("name", "has_time"), ENTRIES)
 PLUGIN = """
 from competitors import Method
 class Mine(Method):
@@ -29,7 +28,8 @@ def draw(has_time, seed=0):
     return Sample(X, y, ELL, has_time)
 
 
-@every_entry
+# The baseline has no field to find; test_learners checks it against least squares.
+@pytest.mark.parametrize(("name", "has_time"), [it for it in ENTRIES if it[0] != "mean"])
 def test_removes_noise_and_finds_the_covariates_effect(name, has_time):
     sample, method = draw(has_time), METHODS[name]()
     assert method.decline(sample) is None
@@ -40,13 +40,20 @@ def test_removes_noise_and_finds_the_covariates_effect(name, has_time):
         spread = np.sqrt(np.mean((method.predict(sample.X) - truth) ** 2 / se**2))
         # These two expect a rough field, so their errors (PyKrige's too) are wide on this one.
         assert spread < 1.5 and (spread > 0.5 or name in ["krig_spherical", "krig_exponential"])
+    if se is not None and (sd := method.predict_sd(sample.X)) is not None:
+        assert (sd >= se).all()
+    if name == "forest" or name.endswith("_by_day"):  # they have no single β
+        return
     estimates = method.estimates()
     assert 0.01 < estimates["beta_se"] < 0.06
     assert abs(estimates["beta"] - 1) < 3.5 * estimates["beta_se"]
 
 
 @pytest.mark.filterwarnings("ignore::stpde.SmoothingWarning")
-@every_entry
+# Only replicates that share their sites share an object, and folds never do.
+@pytest.mark.parametrize(
+    ("name", "has_time"), [it for it in ENTRIES if PLAIN[it[0]].on_simulations]
+)
 def test_earlier_samples_leave_no_trace(name, has_time):
     sample, used, fresh = draw(has_time), METHODS[name](), METHODS[name]()
     for earlier in [draw(has_time, seed=1), replace(sample, y=sample.y[::-1]), sample]:
