@@ -36,7 +36,7 @@ class GPBoost(Method):
 
     name = "gpboost"
     on_simulations = False
-    neighbours = 20  # in the likelihood; predictions take twice as many
+    neighbours = 20  # in the likelihood; predictions take more
 
     @classmethod
     def software(cls) -> str:
@@ -114,6 +114,10 @@ class GPBoost(Method):
         )
 
     def _krige(self, X: Floats, with_variance: bool) -> dict[str, Floats]:
+        # On a dense grid the nearest sites all lie along one edge of a gap.
+        factor = 8 if len(self._residuals) > MANY_ROWS else 2
+        if len(self._residuals) > EXACT_ROWS:
+            self._process.set_prediction_data(num_neighbors_pred=factor * self.neighbours)
         return self._process.predict(
             y=self._residuals,
             cov_pars=self._parameters,

@@ -95,7 +95,7 @@ class GstatSeparable(External):
 
     name = "gstat_st"
     interpreter, script, version_command = ["Rscript"], "r/gstat.R", r_versions("gstat")
-    opt_in = True
+    opt_in = gives_se = True
     in_space = False
     max_rows = 10_000
 

@@ -38,7 +38,7 @@ properties:
     type: array
     items: {type: string}
   folds:
-    type: integer
+    type: [integer, "null"]
     minimum: 2
     maximum: 1000
   batch_size:

@@ -6,7 +6,7 @@ replicates: null # per study, or for some as {holed: 20}; null is the published 
 also: [] # methods to add to those, such as mgcv_soap
 parameters: {} # values to sweep, as {cshape: {n_sites: [50, 200]}}
 datasets: [] # folders that hold data sets of your own
-folds: 5 # of each task on a data set
+folds: null # of each task on a data set; null is the set's own count, by default 5
 batch_size: 100 # replicates per job, which changes no result
 time_limit: 600 # seconds for one fit and its predictions
 plugins: [] # Python files that define more methods and studies

@@ -12,6 +12,7 @@ properties:
   boundary: *text
   family: {enum: [gaussian, poisson, binomial, gamma]}
   split: *text
+  folds: {type: integer, minimum: 2, maximum: 1000}
   repeats: {type: integer, minimum: 1, maximum: 1000}
   observations: *text
   description: *text

@@ -4,5 +4,6 @@ x: x
 y: y
 time: date
 value: pm10
+folds: 3 # with five, it would cost as much as the other shipped sets together
 citation: European Environment Agency, AirBase version 6; from the R package gstat 2.1-0
 licence: GPL (>= 2)

@@ -86,6 +86,10 @@ class RealData:
             return sum(1 for _ in lines) - 1
 
     @property
+    def n_folds(self) -> int:
+        return self.settings.get("folds", 5)
+
+    @property
     def repeats(self) -> int:
         """Of the folds. Their choice matters less, and costs more, the larger the set."""
         if "split" in self.settings:

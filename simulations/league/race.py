@@ -30,6 +30,7 @@ class Race(NamedTuple):
     name: str
     sample: Sample
     folds: Iterable[Fold]
+    with_spread: bool = True  # whether to score intervals, which may cost as much as the fit
 
     @classmethod
     def of_contest(cls, batch: Batch) -> "Race":
@@ -37,7 +38,7 @@ class Race(NamedTuple):
         ((_, given, truth, _),) = batch.replicates
         sample = replace(given, X=np.vstack([given.X, batch.grid]), y=np.r_[given.y, truth])
         held = np.arange(len(sample.y)) >= len(given.y)
-        return cls(batch.study, sample, [Fold("sites", 0, 0, ~held, held)])
+        return cls(batch.study, sample, [Fold("sites", 0, 0, ~held, held)], with_spread=False)
 
 
 def score_race(
@@ -53,7 +54,7 @@ def score_race(
     for fold in race.folds:
         sample = replace(whole, X=whole.X[fold.fitted], y=whole.y[fold.fitted])
         seed = zlib.crc32(f"{race.name} {MOST_FOLDS * fold.replicate + fold.number}".encode())
-        outcome = run(Task(sample, whole.X[fold.held], seed=seed, sd=True))
+        outcome = run(Task(sample, whole.X[fold.held], seed=seed, sd=race.with_spread))
         if not quiet:
             report_failure(f"Fold {fold.number} of {fold.task}, repeat {fold.replicate}", outcome)
         row: Row = {"study": race.name, "task": fold.task, "method": method}

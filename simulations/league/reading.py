@@ -15,7 +15,16 @@ from stpde.cli.dataset import Dataset, read_dataset, require_columns
 from stpde.cli.meshing import meshed
 from stpde.io.sheets import read_sheet
 
-NOT_FLAGS = ("observations", "boundary", "split", "repeats", "description", "citation", "licence")
+NOT_FLAGS = (
+    "folds",
+    "observations",
+    "boundary",
+    "split",
+    "repeats",
+    "description",
+    "citation",
+    "licence",
+)
 FITTED, HELD = ("fit", "train", "training", "false"), ("test", "validation", "held", "true")
 
 

@@ -15,7 +15,7 @@ from stpde.arrays import Indices, distinct_sites
 from stpde.cli.dataset import Dataset
 from stpde.geometry.polygons import Domain
 
-ENOUGH_GAPS = 2_000  # rows in a repeat, after which further folds would add only time
+ENOUGH_GAPS = 1_000  # rows in a repeat, after which further folds would add only time
 FEWEST_TIMES_BEFORE = 2  # a forecast
 HORIZON = 0.01  # of the times
 

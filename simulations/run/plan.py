@@ -53,7 +53,6 @@ class Plan:
         self.leagues, self.contests = entries.leagues, entries.contests
         self.applications = entries.applications
         self.notes = "".join(f"{note}\n" for note in entries.notes)
-        self.n_folds = int(self._settings["folds"])
         self.method_code, self._batches = cache(self._method_code), cache(self._find_batches)
         self._of_method = {name: outside.of_method(self._classes[name]) for name in entries.racing}
         self._of_study = {it: outside.of_study(self._known.studies[it]) for it in self.studies}
@@ -65,6 +64,9 @@ class Plan:
 
     def replicates(self, study: str) -> int:
         return self._entries.replicates(study)
+
+    def n_folds(self, dataset: str) -> int:
+        return int(self._settings["folds"] or self.datasets[dataset].n_folds)
 
     def time_limit(self, method: str) -> float:
         return float(self._classes[method].time_limit or self._settings["time_limit"])
@@ -201,6 +203,7 @@ class Plan:
         datasets = {
             name: {
                 "replicates": self.replicates(race),
+                "folds": self.n_folds(name),
                 "code": self.folds_code,
                 "files": digest_of(*(file.read_bytes() for file in self.data_files[name])),
             }

@@ -85,9 +85,9 @@ class Planar(Study):
     covariate: Callable[[Floats], Floats] | None = None
     seeded_as: str | None = None  # another study, whose sites, fields and noise this one shares
     from_paper: bool = True
+    published_replicates: int = 200
 
     has_time = False
-    published_replicates = 200
 
     @property
     def domain(self) -> shapely.Polygon:
@@ -134,5 +134,6 @@ STUDIES = [
         HOLED,
         matern_on_each_side,
         from_paper=False,
+        published_replicates=50,
     ),
 ]

@@ -72,7 +72,12 @@ def gam():
 def test_gam_predicts_as_pygam_does(gam):
     sample, method = gam
     new = in_space_time("scattered", 5, 1, seed=1)[0]
-    # pyGAM's own solver adds a ridge of √ε.
+    # The basis is pyGAM's to rounding. The fit differs, as pyGAM's solver adds a ridge of √ε.
+    rows = np.vstack([sample.X, new, in_space_time("scattered", 60, 1, seed=2)[0]])
+    design, theirs = method._design(rows, method._terms), method.gam.predict(rows)
+    basis = design.dense(np.arange(design.shape[1]))
+    assert len(rows) > 2 * basis.shape[1]
+    assert_allclose(basis @ np.linalg.lstsq(basis, theirs)[0], theirs, atol=1e-10)
     assert_allclose(method.predict(new), sample.y.mean() + method.gam.predict(new), atol=1e-5)
 
 

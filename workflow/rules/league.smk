@@ -10,7 +10,7 @@ rule folds:
     priority: 1  # so that a fault in a user's table shows at once
     params:
         code=lambda wildcards: plan.folds_code,
-        n_folds=plan.n_folds,
+        n_folds=lambda wildcards: plan.n_folds(wildcards.dataset),
     shell:
         "{JOB:q} folds {input[0]:q} {wildcards.batch} {params.n_folds} {output:q} 2> {log:q}"
 
