@@ -61,7 +61,8 @@ class Catalogue:
                 require_untaken(study.name, taken, f"a study in {module.__file__}")
                 self.homes[study.name] = module
                 studies.append(study)
-        self.studies = {s.name: s for s in sorted(studies, key=lambda study: not study.has_time)}
+        studies.sort(key=lambda study: (study.opt_in, not study.has_time))
+        self.studies = {study.name: study for study in studies}
         for module in modules:
             if methods_in(module) or module in self.homes.values() or not is_built_in(module):
                 warn_of([*lost_methods(module), *self._lost_studies(module)])
