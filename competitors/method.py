@@ -86,7 +86,9 @@ class Method(Recorded):
 
     def predict_sd(self, X: Floats) -> Floats | None:
         """The standard deviation of a new observation at each row, if the method has one."""
-        if (noise := self.noise_variance()) is None or (se := self.predict_se(X)) is None:
+        # A subclass may keep something of its own under that name.
+        noise = self.noise_variance() if callable(self.noise_variance) else None
+        if noise is None or (se := self.predict_se(X)) is None:
             return None
         return np.sqrt(np.square(se) + noise)
 

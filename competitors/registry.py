@@ -130,6 +130,11 @@ def require_untaken(name: str, taken: Iterable[str], place: str) -> None:
         raise InputError(f"The name {name!r} of {place} is taken already.")
 
 
+def is_ours(method: type[Method]) -> bool:
+    """A plug-in that builds on one of our estimators is its author's."""
+    return method.ours and home_of(method).startswith(("competitors.", "simulations."))
+
+
 def address_of(method: type[Method]) -> str:
     return variant_of(method).address(source_of(sys.modules[home_of(method)]))
 

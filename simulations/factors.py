@@ -18,10 +18,10 @@ MethodVariants = Mapping[str, tuple[str, Mapping[str, Any]]]
 
 
 def with_factors(
-    summary: pd.DataFrame, studies: Sequence[Study], methods: MethodVariants
+    summary: pd.DataFrame, studies: Sequence[Study], methods: MethodVariants, after: str = "method"
 ) -> pd.DataFrame:
-    """A column for each factor, after `method`. One whose name is in use says whose it is."""
-    summary, position = summary.copy(), summary.columns.get_loc("method") + 1
+    """A column for each factor. One whose name is in use says whose it is."""
+    summary, position = summary.copy(), summary.columns.get_loc(after) + 1
     of_studies = {study.name: variant_of(study).factors for study in studies}
     of_methods = {name: factors for name, (_, factors) in methods.items()}
     owners: dict[str, Mapping[str, Mapping[str, Any]]] = {"study": of_studies, "method": of_methods}
@@ -34,17 +34,20 @@ def with_factors(
     return summary
 
 
-def curves(scores: pd.DataFrame, studies: Sequence[Study], methods: MethodVariants) -> pd.DataFrame:
+def curves(
+    scores: pd.DataFrame, studies: Sequence[Study], methods: MethodVariants, by_task: bool = False
+) -> pd.DataFrame:
     """The mean RMSE at each level of each factor. A curve is a method, with the others fixed."""
     of_studies, rows = {study.name: variant_of(study).factors for study in studies}, []
-    for (study, method), rmse in scores.groupby(["study", "method"], sort=False)["rmse"]:
+    keys = ["method", "study", *["task"] * by_task]
+    for (method, study, *task), rmse in scores.groupby(keys, sort=False)["rmse"]:
         base, own = methods.get(method, (method, {}))
-        factors = dict(of_studies[study])
+        factors = dict(of_studies.get(study, {}))
         factors |= {f"method_{k}" if k in factors else k: level for k, level in own.items()}
         for factor, level in factors.items():
             others = [f"{name} = {value}" for name, value in factors.items() if name != factor]
             rows.append(
-                [factor, ", ".join([base, *others]), method, level, rmse.mean(), rmse.sem()]
+                [factor, ", ".join([base, *others, *task]), method, level, rmse.mean(), rmse.sem()]
             )
     table = pd.DataFrame(rows, columns=CURVE_COLUMNS, dtype=object).astype({"rmse": float})
     return table[table.groupby(["factor", "curve"])["level"].transform("size") > 1]

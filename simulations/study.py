@@ -149,6 +149,9 @@ def swept(study: Study, replacement: Grid | None = None) -> list[Study]:
     """A copy for each combination of its parameters, or else itself."""
     copies = []
     for variant in variants(study, replacement):
+        for factor in variant.values:
+            if isinstance(getattr(type(study), factor, None), property):
+                raise InputError(f"{factor} of {study.name} is a property, so cannot be swept.")
         copies.append(twin := copy(study))
         for name in list(vars(twin)):
             if isinstance(getattr(type(twin), name, None), cached_property):

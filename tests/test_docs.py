@@ -86,7 +86,8 @@ def test_a_sweep(tmp_path):
     assert summary.mean_rmse[400, 1] == pytest.approx(0.3, rel=0.1)
     rates = pd.read_csv(tmp_path / "results/wave/sweep.csv").set_index("curve").rate
     assert rates["near, k = 12"] < rates["near, k = 1"] < 0
-    assert (tmp_path / "results/wave/sweep.pdf").exists()
+    assert pd.read_csv(tmp_path / "results/league.csv").k.sort_values().tolist() == [1, 12]
+    assert all((tmp_path / f"results/{it}/sweep.pdf").exists() for it in ["wave", "league/narain"])
 
 
 def test_adding_a_method_and_a_study(tmp_path):

@@ -9,13 +9,13 @@ from sklearn.base import clone
 
 from competitors import Method, Sample, find_methods
 from competitors.command import CommandFit
-from competitors.registry import day_by_day_of
+from competitors.registry import day_by_day_of, is_ours
 from simulations import tables
 from simulations.figures.boxplots import boxplot
 from simulations.figures.saving import save_figure
 from simulations.folds import assign_folds
 from simulations.league.race import Fold, Race, score_race
-from simulations.league.splits import Splitter, sample_of
+from simulations.league.splits import Splitter, note_unscored, sample_of
 from simulations.league.standings import standings
 from simulations.run.selection import method_offers, select
 from simulations.trial import InProcess
@@ -25,7 +25,6 @@ from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.main import remark_lines, remarks
 from stpde.cli.meshing import meshed
-from stpde.errors import counted, note
 from stpde.geometry.polygons import Domain
 from stpde.io.folders import output_folder, require_own
 from stpde.io.tables import write_csv
@@ -49,7 +48,10 @@ def run(options: Namespace) -> None:
     summary = ranking(scores, squares)
     design = f"{len(folds)} folds of {HELD_OUT[options.by]}"
     in_order = pd.concat(scores[scores["method"] == method] for method in summary["method"])
-    title, ours = plain(f"{data.layout.value}: {design}"), [it.name for it in methods if it.ours]
+    title, ours = (
+        plain(f"{data.layout.value}: {design}"),
+        [it.name for it in methods if is_ours(it)],
+    )
     figure = boxplot(in_order, title, "held-out RMSE of a fold", ours)
     with output_folder(options.out, "compare") as folder:
         write_csv(summary, folder / "summary.csv")
@@ -127,11 +129,7 @@ def _folds(data: Dataset, mesh: Mesh, options: Namespace) -> list[Fold]:
     points = data.X[:, : len(data.layout.axes)]
     fold = assign_folds(points, options.by, options.folds, options.seed)
     folds = Splitter(data.layout.value, data, mesh).given(fold)
-    if unscored := len(fold) - sum(it.held.sum() for it in folds):
-        note(
-            f"{counted(unscored, 'row')} could not be held out, as no other fold has that piece "
-            "of the region, that first or last time, or that level of a covariate."
-        )
+    note_unscored(folds, len(fold))
     if not folds:
         raise InputError("No row can be held out. Try another --by.")
     return folds

@@ -21,14 +21,19 @@ def error_against_factors(
     curves: pd.DataFrame, rates: pd.DataFrame, title: str, ours: Collection[str]
 ) -> Figure:
     """A panel for each factor. Where it is a positive number, both scales are logarithmic."""
+    if curves.empty:
+        figure = Figure(figsize=(8.5, 1))
+        figure.suptitle(f"{title}: no two of these variants differ in one factor alone", y=0.6)
+        return figure
     by_factor = list(curves.groupby("factor", sort=False))
     heights = [max(4.2, 0.9 + 0.21 * rows["curve"].nunique()) for _, rows in by_factor]
     with sns.axes_style("whitegrid"):
         figure = Figure(figsize=(8.5, sum(heights)), layout="constrained")
         grid = figure.subplots(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+    label = "mean RMSE, ± 2 standard errors" if curves["mcse"].notna().any() else "RMSE"
     for axes, (factor, rows) in zip(grid, by_factor, strict=True):
         _draw(axes, rows, rates[rates["factor"] == factor].set_index("curve")["rate"], ours)
-        axes.set(xlabel=factor, ylabel="mean RMSE, ± 2 standard errors")
+        axes.set(xlabel=factor, ylabel=label)
     figure.suptitle(title, fontsize=11)
     return figure
 

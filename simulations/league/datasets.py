@@ -115,6 +115,10 @@ def find_datasets(collections: Iterable[Path]) -> tuple[dict[str, RealData], lis
     for collection in dict.fromkeys(collections):
         if not collection.is_dir():
             raise InputError(f"The folder of data sets {collection} does not exist.")
+        if {"{", "}"} & set(str(collection)):
+            raise InputError(
+                f"Snakemake takes the braces in {collection} for wildcards. Rename it."
+            )
         if not (found := _sets_in(collection)):
             raise InputError(f"Neither {collection} nor any folder in it has a {MANIFEST}.")
         for data in found:
@@ -139,6 +143,10 @@ def _problems(settings: object) -> list[str]:
         return ["it needs the lines `x: COLUMN`, `y: COLUMN` and `value: COLUMN`."]
     valid = list(schema["properties"])
     return [unknown_name(key, "keys", valid) for key in settings if key not in valid] + [
-        "".join(f"{key}: " for key in list(error.path)[:1]) + f"{error.message}."
+        "".join(f"{key}: " for key in list(error.path)[:1])
+        + f"{error.message}."
+        + " Put it in quotes."
+        * isinstance(error.instance, int | float)
+        * (error.validator == "type")
         for error in Draft202012Validator(schema).iter_errors(settings)
     ]

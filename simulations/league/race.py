@@ -31,6 +31,7 @@ class Race(NamedTuple):
     sample: Sample
     folds: Iterable[Fold]
     with_spread: bool = True  # whether to score intervals, which may cost as much as the fit
+    notes: tuple[str, ...] = ()  # on rows that were dropped, moved or never held out
 
     @classmethod
     def of_contest(cls, batch: Batch) -> "Race":

@@ -12,7 +12,9 @@ from stpde import InputError
 from stpde.arrays import Indices, distinct_sites
 from stpde.cli.arguments import parser
 from stpde.cli.dataset import Dataset, read_dataset, require_columns
+from stpde.cli.main import remarks
 from stpde.cli.meshing import meshed
+from stpde.io.numbers import is_missing
 from stpde.io.sheets import read_sheet
 
 NOT_FLAGS = (
@@ -25,26 +27,27 @@ NOT_FLAGS = (
     "citation",
     "licence",
 )
-FITTED, HELD = ("fit", "train", "training", "false"), ("test", "validation", "held", "true")
+FITTED, HELD = ("fit", "train", "training"), ("test", "validation", "valid", "val", "held")
 
 
 def race_of(real: RealData, replicates: range, n_folds: int) -> Race:
     options = _options(real)
     try:
-        data, mesh = meshed(read_dataset(options), options)
-        splitter = Splitter(real.name, data, mesh)
-        if "split" in real.settings:
-            numbers = _fold_numbers(real.settings["split"], data, options)
-            given = splitter.given(numbers, within_times=False)
-            folds = [fold._replace(task=_task_of(given, data)) for fold in given]
-        else:
-            folds = [fold for number in replicates for fold in splitter.repeat(number, n_folds)]
+        with remarks() as said:
+            data, mesh = meshed(read_dataset(options), options)
+            splitter = Splitter(real.name, data, mesh)
+            if "split" in real.settings:
+                numbers = _fold_numbers(real.settings["split"], data, options)
+                given = splitter.given(numbers, within_times=False)
+                folds = [fold._replace(task=_task_of(given, data)) for fold in given]
+            else:
+                folds = [fold for it in replicates for fold in splitter.repeat(it, n_folds)]
         if not folds:
             raise InputError("No row can be held out.")
     except InputError as error:
         hint = f" In {MANIFEST}, a flag --KEY VALUE is a line `KEY: VALUE`." * (" --" in str(error))
         raise InputError(f"The data set {real.name}: {error}{hint}") from None
-    return Race(real.name, sample_of(data, mesh, options.family), folds)
+    return Race(real.name, sample_of(data, mesh, options.family), folds, notes=tuple(said["notes"]))
 
 
 def _options(real: RealData) -> Namespace:
@@ -65,13 +68,15 @@ def _fold_numbers(column: str, data: Dataset, options: Namespace) -> Indices:
     sheet = read_sheet(options.data, [column], options.encoding, options.sheet)
     require_columns(sheet, [column])
     cells = sheet.column(column).loc[data.rows.index].fillna("").astype(str).str.strip().str.lower()
-    numbers = pd.to_numeric(cells.replace("", "-1"), errors="coerce")
-    if numbers.notna().all():
-        fold = np.where(numbers < 0, -1, np.unique(numbers, return_inverse=True)[1])
-    elif cells.isin([*FITTED, *HELD, ""]).all():
-        fold = np.where(cells.isin(HELD), 0, -1)
+    if cells.isin(["true", "false"]).any():
+        raise InputError(f"Is true in {column!r} fitted or held out? Write train and test instead.")
+    numbers = pd.to_numeric(cells, errors="coerce")
+    never = is_missing(cells, data.notation) | (numbers < 0) | cells.isin(FITTED)
+    if cells[~never].isin(HELD).all():
+        fold = np.where(never, -1, 0)
     else:
-        fold = np.where(cells.isin([*FITTED, ""]), -1, np.unique(cells, return_inverse=True)[1])
+        labels = numbers if numbers[~never].notna().all() else cells
+        fold = np.where(never, -1, np.unique(labels, return_inverse=True)[1])
     if not 1 < len(np.unique(fold)) <= MOST_FOLDS:
         raise InputError(f"The split {column!r} needs from 2 to {MOST_FOLDS:,} distinct values.")
     return fold

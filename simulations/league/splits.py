@@ -13,6 +13,7 @@ from simulations.study import generator
 from stpde import Mesh
 from stpde.arrays import Indices, distinct_sites
 from stpde.cli.dataset import Dataset
+from stpde.errors import counted, note
 from stpde.geometry.polygons import Domain
 
 ENOUGH_GAPS = 1_000  # rows in a repeat, after which further folds would add only time
@@ -31,6 +32,15 @@ def region_of(data: Dataset, mesh: Mesh) -> Domain:
     if data.domain is not None:
         return mesh.pieces_holding(sites).outline
     return shapely.multipoints(sites).convex_hull.buffer(0.05 * np.ptp(sites, axis=0).max(), 4)
+
+
+def note_unscored(folds: list[Fold], n_rows: int) -> None:
+    """For folds that should hold out every row once."""
+    if unscored := n_rows - sum(fold.held.sum() for fold in folds):
+        note(
+            f"{counted(unscored, 'row')} could not be held out, as no other fold has that piece "
+            "of the region, that first or last time, or that level of a covariate."
+        )
 
 
 class Splitter:
@@ -52,6 +62,7 @@ class Splitter:
         seed = int(generator(self._name, replicate).integers(2**32))
         count_of_sites = min(count, self._site.max() + 1)
         folds = self.given(assign_folds(self._points, "site", count_of_sites, seed), replicate)
+        note_unscored(folds, len(self._site))
         folds += self.gaps(replicate, count)
         return folds + (list(self.forecasts(count)) if replicate == 0 else [])
 

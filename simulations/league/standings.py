@@ -41,7 +41,7 @@ def standings(scores: pd.DataFrame, squares: Mapping[str, Floats] | None) -> pd.
 
 
 def league(
-    scores: pd.DataFrame, squares: Mapping[tuple[str, str], Floats], timed: Collection[str]
+    scores: pd.DataFrame, squares: Mapping[tuple[str, str], Floats] | None, timed: Collection[str]
 ) -> pd.DataFrame:
     """Every set, task and method. `squares` is by set and method; `timed` names the sets with time.
 
@@ -49,7 +49,8 @@ def league(
     """
     parts = [pd.DataFrame(columns=COLUMNS)] * scores.empty
     for (name, task), rows in scores.groupby(["study", "task"], sort=False):
-        by_site = {it: squares[name, it][TASKS.index(task)] for it in rows["method"].unique()}
+        methods = rows["method"].unique()
+        by_site = {it: squares[name, it][TASKS.index(task)] for it in methods} if squares else None
         parts.append(standings(rows, by_site).assign(dataset=name, task=task)[COLUMNS])
     table = pd.concat(parts, ignore_index=True)
     alike = [table["dataset"].isin(timed), table["task"], table["method"]]
@@ -58,8 +59,10 @@ def league(
 
 
 def divisions(table: pd.DataFrame, timed: Collection[str]) -> dict[str, pd.DataFrame]:
-    """The league's rows by the title of their kind and task, with the best method first."""
-    table = table.sort_values("mean_ratio", kind="stable")
+    """The league's rows by the title of their kind and task, with the best method first.
+
+    Those that lack some sets come after the rest, since they may have missed the hard ones.
+    """
     has_time, task = table["dataset"].isin(timed), table["task"]
     parts = {
         "In space: new sites": table[~has_time],
@@ -67,4 +70,8 @@ def divisions(table: pd.DataFrame, timed: Collection[str]) -> dict[str, pd.DataF
         "Gaps at known sites": table[task == "gaps"],
         "Forecasts": table[task == "forecast"],
     }
-    return {title: rows for title, rows in parts.items() if len(rows)}
+    return {
+        title: rows.iloc[np.lexsort([rows["mean_ratio"], rows["n_sets"] < rows["n_sets"].max()])]
+        for title, rows in parts.items()
+        if len(rows)
+    }

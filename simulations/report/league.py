@@ -1,5 +1,6 @@
 """The league's part of the report."""
 
+import pickle
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,11 +17,16 @@ class League(NamedTuple):
     scores: pd.DataFrame
     datasets: Mapping[str, Mapping[str, Any]]  # what each says of itself
     figure: Path
+    notes: list[str]  # on how the sets were read
 
     @classmethod
-    def read(cls, folder: Path, datasets: Mapping[str, Mapping[str, Any]]) -> "League":
+    def read(
+        cls, folder: Path, datasets: Mapping[str, Mapping[str, Any]], samples: list[Path]
+    ) -> "League":
+        races = (pickle.loads(file.read_bytes()) for file in samples)
+        notes = [f"{race.name}: {note}" for race in races for note in race.notes]
         table, scores = (read_table(folder / f"{name}.csv") for name in ["league", "league_scores"])
-        return cls(table, scores, datasets, folder / "league.png")
+        return cls(table, scores, datasets, folder / "league.png", notes)
 
     @property
     def means(self) -> dict[str, pd.DataFrame]:
@@ -45,6 +51,8 @@ class League(NamedTuple):
                 "and the mean coverage of its 95% intervals for new observations."
             )
             yield Table(f"league.{name}", caption, means)
+        if self.notes:
+            yield Table("league.notes", "Notes on the data.", pd.DataFrame({"note": self.notes}))
         lost = tables.failures(self.scores.rename(columns={"dataset": "study"}))
         if len(lost):
             lost = lost.rename(columns={"study": "dataset"}).drop(columns="first_replicate")

@@ -53,13 +53,14 @@ def write_report(
     """Write the page, and beside it in tables/ each of its tables as CSV and LaTeX."""
 
     def files(folder: str, suffix: str) -> list[Path]:
-        return [file for file in exhibits if file.parent.name == folder and file.suffix == suffix]
+        return [it for it in exhibits if _folder_of(it) == folder and it.suffix == suffix]
 
     def own_tables(folder: str) -> list[Table]:
         return [_of_file(file) for file in files(folder, ".csv") if file.stem != "claims"]
 
     sections = [Section("league", LEAGUE, [league.figure], [*league.tables()])] if league else []
-    swept = {variant_of(it).base: it.description for it in studies if variant_of(it).values}
+    swept = {f"league/{name}": "a sweep" for name in league.datasets} if league else {}
+    swept |= {variant_of(it).base: it.description for it in studies if variant_of(it).values}
     sections += [
         Section(name, about, files(name, ".png"), own_tables(name))
         for name, about in swept.items()
@@ -90,6 +91,11 @@ def write_report(
     shown = [*published, *own_claims, *(table for section in sections for table in section.tables)]
     _replace_tables(out.parent / "tables", {k: v for t in shown for k, v in t.files.items()})
     write_text(page, out)
+
+
+def _folder_of(file: Path) -> str:
+    """Within results/."""
+    return "league/" * (file.parent.parent.name == "league") + file.parent.name
 
 
 def _by_verdict(claims: pd.DataFrame, prefix: str) -> list[Table]:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from simulations.claims import OWN, PAPER
 from simulations.report.league import League
+from stpde.io.text import tidy
 
 MOST_SHOWN = 8
 
@@ -15,11 +16,13 @@ def ranking_text(
 ) -> str:
     lines = []
     for study, rows in tables["summary"].groupby("study", sort=False):
-        lines += _ranked(f"{study}: median RMSE", rows.set_index("method")["median_rmse"], ours)
+        rows = rows.sort_values("median_rmse", kind="stable").set_index("method")
+        lines += _ranked(f"{study}: median RMSE", rows["median_rmse"], rows["n_ok"], "fits", ours)
     for title, means in league.means.items() if league else []:
-        ratios = means.set_index("method")["mean_ratio"]
-        lines += _ranked(f"Real data. {title}: mean RMSE over the best", ratios, ours)
-    lines += ["* is one of stpde's own methods."] * any(line.endswith("*") for line in lines)
+        heading, rows = f"Real data. {title}: mean RMSE over the best", means.set_index("method")
+        lines += _ranked(heading, rows["mean_ratio"], rows["n_sets"], "sets", ours)
+    lines += ["* is one of stpde's own methods."] * any(" *" in line for line in lines)
+    lines += [f"Note on {tidy(note)}" for note in (league.notes if league else [])]
     claims = tables["claims"]
     for source, label in [(PAPER, "Published claims"), (OWN, "Claims on other studies")]:
         counts = claims.loc[claims["source"] == source, "verdict"].value_counts()
@@ -31,10 +34,14 @@ def ranking_text(
     return "\n".join([*lines, ""])
 
 
-def _ranked(title: str, errors: pd.Series, ours: Collection[str]) -> list[str]:
-    ranked = errors.dropna().sort_values(kind="stable")
+def _ranked(
+    title: str, errors: pd.Series, counts: pd.Series, unit: str, ours: Collection[str]
+) -> list[str]:
+    """In the order given. A method with fewer `counts` than the rest is marked."""
+    ranked, most = errors.dropna(), counts.max()
     lines = [
         f"{place:4}  {error:<#8.3g} {method}{' *' * (method in ours)}"
+        + f" ({counts[method]} of {most} {unit})" * int(counts[method] < most)
         for place, (method, error) in enumerate(ranked[:MOST_SHOWN].items(), 1)
     ]
     rest = [f"      and {len(ranked) - MOST_SHOWN} more"] * (len(ranked) > MOST_SHOWN)

@@ -18,6 +18,8 @@ WORDS = {"null": None, "true": True, "false": False}
 def checked_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     defaults = yaml.safe_load((WORKFLOW / "config.yaml").read_bytes())
     settings = defaults | {key: as_typed(value) for key, value in config.items()}
+    if isinstance(settings["studies"], list):  # a data set may be named for its year
+        settings["studies"] = list(map(str, settings["studies"]))
     presets = [None, *(file.stem for file in (WORKFLOW / "presets").glob("*.yaml"))]
     if settings["preset"] not in presets:
         raise InputError(unknown_name(settings["preset"], "presets", list(map(str, presets[1:]))))
@@ -41,7 +43,7 @@ def as_typed(value: Any) -> Any:
 
 def _typed_within(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _typed_within(it) for key, it in value.items()}
+        return {str(key): _typed_within(it) for key, it in value.items()}
     if isinstance(value, list):
         return list(map(_typed_within, value))
     if not isinstance(value, str):

@@ -10,7 +10,7 @@ from snakemake.exceptions import WorkflowError
 
 from competitors import Method
 from competitors.definitions import home_of
-from competitors.registry import address_of
+from competitors.registry import address_of, is_ours
 from competitors.sweeps import variant_of
 from simulations.applications import APPLICATIONS
 from simulations.run import batches, outside, provenance
@@ -77,10 +77,13 @@ class Plan:
     def study_address(self, study: str) -> str:
         return self._known.study_address(study)
 
+    def study_addresses(self, races: list[str]) -> list[str]:
+        return [self.study_address(race) for race in races if race in self.studies]
+
     @cached_property
     def sweeps(self) -> dict[str, list[str]]:
-        """By their common name, the studies in which they or a method come in several variants."""
-        families: dict[str, list[str]] = {}
+        """By their common name, the races in which they or a method come in several variants."""
+        families = {race: [race] for race in self.leagues}
         for study in self.studies:
             families.setdefault(variant_of(self._known.studies[study]).base, []).append(study)
 
@@ -97,7 +100,7 @@ class Plan:
         sets = filter(None, map(self._entries.dataset_of, races))
         return json.dumps(
             {
-                "ours": [name for name, method in classes.items() if method.ours],
+                "ours": [name for name, method in classes.items() if is_ours(method)],
                 "variants": {n: [it.base, it.factors] for n, it in variants.items() if it.values},
                 "datasets": {data.name: data.about for data in sets},
             }

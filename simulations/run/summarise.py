@@ -46,7 +46,7 @@ def league(folder: str, *arguments: str) -> None:
     given = Arguments(arguments)
     timed = [name for name, about in given.datasets.items() if about["has_time"]]
     table = standings.league(given.scores, given.squares, timed)
-    write_csv(table, Path(folder, "league.csv"))
+    write_csv(with_factors(table, [], given.variants, "n_sets"), Path(folder, "league.csv"))
     leading = ["study", "task", "method", "replicate", "fold", "n", "status", "reason", "rmse"]
     by_fold = given.scores.reindex(columns=list(dict.fromkeys([*leading, "mae", *given.scores])))
     write_csv(by_fold.rename(columns={"study": "dataset"}), Path(folder, "league_scores.csv"))
@@ -88,13 +88,16 @@ def angles(out: str, *arguments: str) -> None:
 
 
 def sweep(folder: str, *arguments: str) -> None:
-    """From the variants of one study, and their batches."""
+    """From the variants of one study, or from a data set, and their batches."""
     from simulations.factors import curves
     from simulations.figures.saving import save_figure
     from simulations.figures.sweeps import error_against_factors
 
     given = Arguments(arguments)
-    table = curves(given.scores, given.studies, given.variants)
+    scores, is_real = given.scores, bool(given.datasets)
+    if is_real:  # folds are not replicates, so they are pooled
+        scores = standings.league(scores, None, []).rename(columns={"dataset": "study"})
+    table = curves(scores, given.studies, given.variants, by_task=is_real)
     slopes = rates(table)
     write_csv(slopes, Path(folder, "sweep.csv"))
     figure = error_against_factors(table, slopes, Path(folder).name, given.ours)
@@ -110,7 +113,7 @@ def report(out: str, provenance: str, *arguments: str) -> None:
     given, folder = Arguments(arguments), Path(out).parent
     record = json.loads(Path(provenance).read_text(encoding="utf-8"))
     made, exhibits = _tables(given), given.files(".png") + given.files(".csv")
-    real = League.read(folder, given.datasets) if given.datasets else None
+    real = League.read(folder, given.datasets, given.files(".pickle")) if given.datasets else None
     write_report(Path(out), given.studies, made, exhibits, record, real)
     write_text(ranking_text(made, real, given.ours), folder / "ranking.txt")
 

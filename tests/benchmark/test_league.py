@@ -14,7 +14,7 @@ from competitors import Method, find_methods
 from simulations.league.datasets import RealData, find_datasets, our_datasets
 from simulations.league.race import TASKS, score_race
 from simulations.league.reading import race_of
-from simulations.league.standings import COLUMNS, league
+from simulations.league.standings import COLUMNS, divisions, league
 from simulations.run.plan import Plan
 from simulations.tables import held_out_ratios, scores_table
 from simulations.trial import InProcess
@@ -97,6 +97,9 @@ def test_new_sites_at_every_time_leave_no_gaps_to_fill(tmp_path):
     ("split", "task", "sizes"),
     [
         (lambda it: it.index // 8 % 3 - 1, "sites", [56, 48]),
+        (lambda it: np.array(["NA", "10", "9"])[it.index // 8 % 3], "sites", [48, 56]),
+        (lambda it: np.array(["-1", "a", "b"])[it.index // 8 % 3], "sites", [56, 48]),
+        (lambda it: np.array(["train", "val", "test"])[it.index // 8 % 3], "sites", [104]),
         (lambda it: np.where(it.index < 24, "Test", "train"), "sites", [24]),
         (lambda it: np.where(it.t > 5, "validation", "fit"), "forecast", [40]),
         (lambda it: np.where(it.index % 3, "a", "b"), "gaps", [106, 54]),
@@ -106,6 +109,24 @@ def test_a_given_split_is_followed(tmp_path, split, task, sizes):
     data = folder(tmp_path, panel().assign(part=split), time="t", split="part")
     folds = race_of(data, range(1), 5).folds
     assert [(fold.task, fold.held.sum()) for fold in folds] == [(task, size) for size in sizes]
+
+
+def test_a_split_of_true_and_false_is_refused(tmp_path):
+    with pytest.raises(InputError, match="fitted or held out"):
+        race_of(
+            folder(tmp_path, panel().assign(part=lambda it: it.t > 2), split="part"), range(1), 5
+        )
+
+
+def test_dropped_rows_are_noted(tmp_path):
+    table = panel().assign(z=lambda it: it.z.where(it.index > 2))
+    assert "Dropped 3 observations" in race_of(folder(tmp_path, table), range(1), 5).notes[0]
+
+
+def test_a_method_may_keep_its_own_noise_variance():
+    method = Level()
+    method.noise_variance = 2.0
+    assert method.predict_sd(np.zeros((1, 2))) is None
 
 
 def test_a_boundary_is_found_and_covariates_may_be_text(tmp_path):
@@ -155,6 +176,11 @@ def test_the_mean_over_sets_is_geometric_and_keeps_the_kinds_apart():
     squares = {(row["study"], row["method"]): np.full((3, 1), row["rmse"] ** 2) for row in rows}
     table = league(scores_table(rows), squares, ["timed"]).query("method == 'v'")
     assert_allclose(table[["mean_ratio", "n_sets"]], [[4, 2], [4, 2], [1, 1]])
+    # One that ran only where it was best does not lead.
+    rows.append(rows[0] | {"method": "picky", "rmse": 0.5})
+    squares["a", "picky"] = np.full((3, 1), 0.25)
+    ranked = divisions(league(scores_table(rows), squares, ["timed"]), ["timed"])
+    assert list(ranked["In space: new sites"].method.unique()) == ["u", "v", "picky"]
 
 
 @pytest.mark.parametrize(
@@ -165,6 +191,7 @@ def test_the_mean_over_sets_is_geometric_and_keeps_the_kinds_apart():
         ({"family": "normal"}, "family: 'normal' is not one of"),
         ({"boundary": "lake.geojson"}, "has no lake.geojson"),
         ({"value": "zz"}, "The data set mine: .*'zz'"),
+        ({"value": False}, "Put it in quotes"),
         ({"split": "part"}, "'part'"),
         ({"family": "poisson"}, "must be zero or more"),
     ],

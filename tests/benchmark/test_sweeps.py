@@ -1,5 +1,7 @@
 """Parameters, globs, and that nothing which a plug-in defines is lost in silence."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from competitors import Sample
 from competitors.registry import method_at
 from simulations.catalogue import study_at
 from simulations.factors import curves, rates, with_factors
+from simulations.figures.sweeps import error_against_factors
 from simulations.run.plan import Plan
 from simulations.study import at_times
 from stpde import InputError
@@ -154,3 +157,15 @@ def test_factor_columns_and_rates():
     rate = rates(curves(scores, studies, methods)).set_index(["factor", "curve"])["rate"]
     assert_allclose(rate["n_sites"], [-0.4] * 2)
     assert_allclose(rate["k"], [1] * 5)
+    assert error_against_factors(curves(scores[:1], studies, methods), rate, "a", []).texts
+
+
+def test_a_property_cannot_be_swept():
+    with pytest.raises(InputError, match="is a property"):
+        Plan({"parameters": {"holed": {"has_angle": [True, False]}}})
+
+
+def test_a_plugin_built_on_our_estimator_is_not_ours(tmp_path):
+    source = "from competitors.pde import SpacePDE\nclass Mine(SpacePDE): name = 'mine'"
+    made = plan(tmp_path, source, methods=["mine", "srpde"])
+    assert json.loads(made.roster("holed"))["ours"] == ["srpde"]

@@ -60,9 +60,7 @@ rule sweep:
         "results/logs/sweep/{study}.log",
     params:
         code=lambda wildcards: plan.summary_code,
-        studies=lambda wildcards: [
-            *map(plan.study_address, plan.sweeps[wildcards.study])
-        ],
+        studies=lambda wildcards: plan.study_addresses(plan.sweeps[wildcards.study]),
         roster=lambda wildcards: plan.roster(*plan.sweeps[wildcards.study]),
     shell:
         "{JOB:q} sweep results/{wildcards.study} {params.studies:q} {params.roster:q}"
@@ -86,6 +84,7 @@ rule report:
         "results/provenance.json",
         plan.score_files(*plan.studies),
         plan.exhibits,
+        list(map(plan.first_samples, plan.leagues)),
     output:
         "results/report.html",
         "results/ranking.txt",
