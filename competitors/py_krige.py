@@ -19,6 +19,7 @@ from stpde.arrays import Floats, chunks, distinct_sites
 MODELS = ("spherical", "exponential", "gaussian")
 N_LAGS = 30
 MAX_SITES = 3_000
+MAX_KNOTS = 500
 
 
 class Component(NamedTuple):
@@ -52,6 +53,25 @@ def fit_component(sites: Floats, values: Floats, model: str) -> Component:
     return Component(model, parameters, scale, inverse - np.outer(totals, totals) / totals.sum())
 
 
+def knots_for(sample: Sample) -> Floats:
+    """The usual knots in time, or as many doublings of them as BIC prefers for the mean series."""
+    times, site = sample.X[:, 2], distinct_sites(sample.X)[1]
+    distinct, time = np.unique(times, return_inverse=True)
+    values = detrended(sample)
+    values = values - (np.bincount(site, values) / np.bincount(site))[site]
+    root = np.sqrt(np.bincount(time))
+    sums = np.bincount(time, values) / root
+
+    def bic(knots: Floats) -> float:
+        basis = root[:, None] * natural_spline_modes(knots)[0](distinct)
+        rss = values @ values - sums @ basis @ np.linalg.lstsq(basis, sums)[0]
+        return len(values) * np.log(max(rss, 1e-300)) + len(knots) * np.log(len(values))
+
+    usual = len(time_knots(times))
+    counts = usual * 2 ** np.arange(1 + np.ceil(np.log2(min(len(distinct), MAX_KNOTS) / usual)))
+    return min((time_knots(times, int(count)) for count in counts), key=bic)
+
+
 class PyKrige(Method):
     """PyKrige's ordinary kriging, of the values or of each site's spline coefficients in time.
 
@@ -67,7 +87,7 @@ class PyKrige(Method):
             return f"takes at most {MAX_SITES:,} sites"
         if sample.has_time:
             site_times = np.unique(sample.points, axis=0)
-            knots = time_knots(sample.X[:, 2])
+            knots = knots_for(sample)
             basis, site = (
                 natural_spline_modes(knots)[0](site_times[:, 2]),
                 distinct_sites(site_times)[1],
@@ -82,9 +102,7 @@ class PyKrige(Method):
     def fit(self, sample: Sample) -> None:
         self._n_axes = sample.n_axes
         self._period = sample.points[:, -1].min(), sample.points[:, -1].max()
-        self._time = (
-            natural_spline_modes(time_knots(sample.X[:, 2]))[0] if sample.has_time else None
-        )
+        self._time = natural_spline_modes(knots_for(sample))[0] if sample.has_time else None
         sites, site = distinct_sites(sample.X)
         self._origin, self._width = sites.mean(axis=0), np.ptp(sites, axis=0).max()
         sites = (sites - self._origin) / self._width

@@ -18,7 +18,8 @@ from competitors.kriging_separable import (
     fit_separable,
 )
 from competitors.parts.variogram import PairBins, Variogram
-from competitors.py_krige import PyKrige, fit_component
+from competitors.py_krige import PyKrige, fit_component, knots_for
+from simulations.study import at_times
 
 MODEL = Separable(sill=2, space_range=0.7, time_range=1.5, nugget=0.3)
 
@@ -103,3 +104,11 @@ def test_pykriges_intervals_cover_new_observations(has_time):
     method.fit(Sample(X[seen], y[seen], ELL, has_time))
     scores = (method.predict(X[~seen]) - y[~seen]) / method.predict_sd(X[~seen])
     assert 0.7 < scores.std() < 1.3
+
+
+@pytest.mark.parametrize(("daily_sd", "n_knots"), [(0, 7), (1, 30)])
+def test_pykrige_takes_as_many_knots_as_the_series_needs(daily_sd, n_knots):
+    rng = np.random.default_rng(0)
+    X = at_times(rng.random((20, 2)), np.arange(30.0))
+    level = np.sin(X[:, 2] / 10) + np.tile(rng.normal(0, daily_sd, 30), 20)
+    assert len(knots_for(Sample(X, rng.normal(level, 0.3), ELL, True))) == n_knots
