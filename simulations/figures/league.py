@@ -34,7 +34,7 @@ def league_figure(divisions: Mapping[str, pd.DataFrame], ours: Collection[str]) 
     figure.suptitle("Held-out RMSE over that of the best method", y=1 - 0.12 / height, fontsize=13)
     key = (
         "Bold figures: the best, and those whose 95% interval reaches 1. Dash: skipped or failed.\n"
-        f"The mean is geometric; those with * lack some sets, and come last. {MARK_NOTE}."
+        f"The last column is a geometric mean; those with * lack some sets, and come last. {MARK_NOTE}."
     )
     figure.text(0.5, 0.12 / height, key, ha="center", va="bottom", fontsize=9)
     return figure
@@ -62,7 +62,7 @@ def _draw(axes: Axes, title: str, rows: pd.DataFrame, ours: Collection[str]) -> 
         )  # fmt: skip
     axes.axvline(len(sets), color="black", linewidth=1)
     ticks = np.arange(len(sets) + 1) + 0.5
-    axes.set_xticks(ticks, [*sets, "mean"], rotation=40, ha="right", rotation_mode="anchor")
+    axes.set_xticks(ticks, [*sets, "all sets"], rotation=40, ha="right", rotation_mode="anchor")
     axes.set_yticks(np.arange(len(methods)) + 0.5, methods)
     axes.tick_params(length=0, labelsize=9.5)
     axes.set_ylim(len(methods), 0)
