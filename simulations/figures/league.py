@@ -34,7 +34,8 @@ def league_figure(divisions: Mapping[str, pd.DataFrame], ours: Collection[str]) 
     figure.suptitle("Held-out RMSE over that of the best method", y=1 - 0.12 / height, fontsize=13)
     key = (
         "Bold figures: the best, and those whose 95% interval reaches 1. Dash: skipped or failed.\n"
-        f"The last column is a geometric mean; those with * lack some sets, and come last. {MARK_NOTE}."
+        "The last column is a geometric mean; those with * lack some sets, and come last.\n"
+        f"{MARK_NOTE}."
     )
     figure.text(0.5, 0.12 / height, key, ha="center", va="bottom", fontsize=9)
     return figure
