@@ -47,9 +47,10 @@ class OnMesh(External):
         sites, frame = sample.X[:, :2], shapely.get_coordinates(sample.domain)
         if sample.has_boundary:
             mesh = Mesh.from_polygon(sample.domain, n_nodes=self._n_nodes(sample))
-            self._mesh = mesh.pieces_holding(mesh.snap(sites))
+            mesh = mesh.pieces_holding(mesh.snap(sites))
         else:
-            self._mesh = Mesh.around(np.vstack([sites, frame]), n_nodes=self._n_nodes(sample))
+            mesh = Mesh.around(np.vstack([sites, frame]), n_nodes=self._n_nodes(sample))
+        self._mesh = Mesh(mesh.nodes, mesh.triangles)  # as R sees it, without the true coastline
         self._origin, self._unit = sample.X.mean(axis=0), sample.X.std(axis=0)
         self._origin[:2], self._unit[:2] = frame.min(axis=0), np.ptp(frame, axis=0).max()
         if sample.has_time:
@@ -92,9 +93,7 @@ class OnMesh(External):
 
     def _standardised(self, X: Floats) -> Floats:
         """A point beyond the mesh moves to the nearest place on it."""
-        from stpde import Mesh
-
-        mesh = Mesh(self._mesh.nodes, self._mesh.triangles)  # whose edge is not the true coastline
+        mesh = self._mesh
         triangle, weights = mesh.locate(mesh.snap(X[:, :2]))
         weights = weights.clip(INSET)
         weights /= weights.sum(axis=1, keepdims=True)

@@ -4,5 +4,6 @@ y: y
 time: month
 value: temperature
 covariates: [elevation]
+folds: 3 # to keep the default run short
 citation: NCAR; Nychka, Furrer, Paige and Sain, the R package fields 14.1
 licence: GPL (>= 2)

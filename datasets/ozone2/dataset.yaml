@@ -3,5 +3,6 @@ x: x
 y: y
 time: day
 value: ozone
+folds: 3 # to keep the default run short
 citation: US EPA; Nychka, Furrer, Paige and Sain, the R package fields 14.1
 licence: GPL (>= 2)

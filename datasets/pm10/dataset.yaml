@@ -4,6 +4,6 @@ x: x
 y: y
 time: date
 value: pm10
-folds: 3 # with five, it would cost as much as the other shipped sets together
+folds: 3 # to keep the default run short
 citation: European Environment Agency, AirBase version 6; from the R package gstat 2.1-0
 licence: GPL (>= 2)

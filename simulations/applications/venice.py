@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import Transformer
 
 from simulations.claims import verdict_row
 from simulations.figures.saving import save_figure
 from simulations.figures.venice import maps_by_year, town_curves
+from simulations.sources.geometry import to_km
 from stpde import STPDE, InputError, Mesh
 from stpde.arrays import Floats
 from stpde.geometry.meshing import run_triangle
@@ -50,8 +50,7 @@ def read_data(observations: Path, boundary: Path) -> tuple[pd.DataFrame, shapely
 
 
 def to_utm_km(degrees: Floats) -> Floats:
-    projection = Transformer.from_crs("EPSG:4326", UTM_33_NORTH, always_xy=True)
-    return np.column_stack(projection.transform(*degrees.T)) / 1000
+    return to_km(degrees, UTM_33_NORTH)
 
 
 def fit_2017(data: pd.DataFrame, outline: shapely.Polygon) -> STPDE:

@@ -39,7 +39,8 @@ def race_of(real: RealData, replicates: range, n_folds: int) -> Race:
             if "split" in real.settings:
                 numbers = _fold_numbers(real.settings["split"], data, options)
                 given = splitter.given(numbers, within_times=False)
-                folds = [fold._replace(task=_task_of(given, data)) for fold in given]
+                task = _task_of(given, data)
+                folds = [fold._replace(task=task) for fold in given]
             else:
                 folds = [fold for it in replicates for fold in splitter.repeat(it, n_folds)]
         if not folds:

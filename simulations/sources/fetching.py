@@ -9,6 +9,7 @@ import requests
 import shapely
 import yaml
 
+from simulations.league.datasets import MANIFEST
 from simulations.sources.source import File, Prepared, Source
 from stpde.errors import InputError
 
@@ -64,4 +65,4 @@ def _write(source: Source, prepared: Prepared, folder: Path) -> None:
         credit = {"citation": source.citation, "licence": source.licence}
         settings = {"description": source.description, **source.layout, **credit}
         text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, width=200)
-        (folder / "dataset.yaml").write_text(text, "utf-8")
+        (folder / MANIFEST).write_text(text, "utf-8")
