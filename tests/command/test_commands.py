@@ -14,6 +14,8 @@ import xarray
 from numpy.testing import assert_allclose
 from pyproj import Transformer
 
+from competitors.baseline import Mean
+from simulations.commands.compare import cross_validate
 from simulations.folds import assign_folds, within_reach
 from stpde import STPDE, Mesh, load
 from stpde.cli import candidates, fit, outputs
@@ -265,6 +267,15 @@ def test_compare(stpde, files, survey):
     assert 0.3 < summary.rmse["stpde_fit"] < 0.6  # the noise alone is 0.3
     assert np.isnan(summary.rmse["holey"]) and 0 < summary.n_failed["holey"] < 5
     assert len(pd.read_csv("out/wilcoxon.csv")) == 3 and Path("out/boxplot.png").exists()
+
+
+def test_cross_validation_over_given_folds(read, survey, lake):
+    data, _ = read(survey.to_csv())
+    folds = [np.arange(len(data.y)) % 3 == fold for fold in range(3)]
+    scores = cross_validate(data, lake, [Mean], folds)
+    errors = [data.y[held] - data.y[~held].mean() for held in folds]
+    assert scores.replicate.tolist() == [0, 1, 2]
+    assert_allclose(scores.rmse, [np.sqrt(np.mean(error**2)) for error in errors])
 
 
 def test_folds(survey):
