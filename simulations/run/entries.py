@@ -21,6 +21,15 @@ from simulations.sources import FETCHABLE
 from stpde import InputError
 
 LEAGUE = "league"  # selects every data set, and is the folder of their races
+# To keep the default run short, these enter these races only when named.
+REDUNDANT = {
+    LEAGUE: ["stpde_identity"],  # it differs little from stpde, and is slower
+    # It has the fields and noise of `matern`, so only the thesis's methods race again.
+    "matern_covariate": [
+        *("matern_pde", "srpde_reml", "krig_ml", "pykrige", "gam"),
+        *("soap", "soap_reml", "soap_aniso", "tps", "tps_reml"),
+    ],
+}
 
 
 class Entries:
@@ -70,7 +79,8 @@ class Entries:
 
     def methods(self, race: str) -> list[str]:
         """The chosen methods that enter this kind of race."""
-        names, offers = self._methods, ()
+        redundant, offers = REDUNDANT.get(race.partition("/")[0], []), ()
+        names = [it for it in self._methods if it not in redundant or it in self._named]
         if data := self.dataset_of(race):
             has_time = data.has_time
         else:

@@ -11,11 +11,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from competitors import Method, find_methods
+from simulations.claims import Beats
 from simulations.league.datasets import RealData, find_datasets, our_datasets
 from simulations.league.race import TASKS, score_race
 from simulations.league.reading import race_of
 from simulations.league.standings import COLUMNS, divisions, league
 from simulations.run.plan import Plan
+from simulations.studies.anisotropic import STUDIES
 from simulations.tables import held_out_ratios, scores_table
 from simulations.trial import InProcess
 from stpde import InputError
@@ -213,6 +215,17 @@ def test_finding_sets(tmp_path):
     folder(tmp_path, panel(), "roads")
     with pytest.raises(InputError, match="taken by a study"):
         Plan({"datasets": [str(tmp_path)]})
+
+
+def test_a_redundant_method_enters_when_named():
+    usual, named = Plan({}), Plan({"also": ["stpde_identity", "gam"]})
+    for race, method in [("league/pm10", "stpde_identity"), ("matern_covariate", "gam")]:
+        assert method not in usual.methods(race) and method in named.methods(race)
+    assert "stpde_identity" in usual.methods("pm10") and "gam" in usual.methods("matern")
+    assert set(usual.methods("matern_covariate")) == {
+        "srpde_cascade",
+        *(claim.loser for claim in STUDIES[1].claims if isinstance(claim, Beats)),
+    }
 
 
 def test_an_absent_set_says_how_to_get_it():
