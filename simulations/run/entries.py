@@ -79,15 +79,12 @@ class Entries:
 
     def methods(self, race: str) -> list[str]:
         """The chosen methods that enter this kind of race."""
-        redundant, offers = REDUNDANT.get(race.partition("/")[0], []), ()
-        names = [it for it in self._methods if it not in redundant or it in self._named]
         if data := self.dataset_of(race):
-            has_time = data.has_time
+            has_time, offers = data.has_time, ()
         else:
             kind: Any = APPLICATIONS.get(race) or self.known.studies[race]
             has_time, offers = kind.has_time, kind.offers
-        if race in self.known.studies:
-            names = [it for it in names if self.classes[it].on_simulations or it in self._named]
+        names = [it for it in self._methods if it in self._named or self._enters_unnamed(it, race)]
         return [name for name in names if self.classes[name].enters(has_time, offers)]
 
     def replicates(self, race: str) -> int:
@@ -107,6 +104,11 @@ class Entries:
     def dataset_of(self, race: str) -> RealData | None:
         folder, _, name = race.rpartition("/")
         return self._sets[name] if folder else None
+
+    def _enters_unnamed(self, method: str, race: str) -> bool:
+        if race in self.known.studies and not self.classes[method].on_simulations:
+            return False
+        return method not in REDUNDANT.get(race.partition("/")[0], [])
 
     def _available_sets(self) -> dict[str, RealData]:
         """Our data sets give way to a user's set or study of the same name."""
