@@ -33,4 +33,4 @@ def contest(observations: Path) -> Batch:
 def _read(observations: Path) -> tuple[pd.DataFrame, pd.Series]:
     data = pd.read_csv(observations, parse_dates=["date"])
     axes = {"km east": data.x / 1000, "km north": data.y / 1000, "day": data.date.dt.dayofyear}
-    return pd.DataFrame(axes), data["pm10"]
+    return pd.DataFrame(axes), data["pm10"].rename("PM10, µg/m³")
