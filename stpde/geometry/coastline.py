@@ -48,6 +48,10 @@ class Coastline:
     def contains(self, points: Floats) -> Mask:
         return shapely.contains_xy(self._reach, points)
 
+    def inner_points(self) -> Floats:
+        """One in each piece."""
+        return shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(self.domain)))
+
     def pieces_near(self, points: Floats) -> Domain:
         parts = shapely.get_parts(self.domain)
         shapely.prepare(parts)

@@ -181,7 +181,10 @@ class Mesh:
         coastline = None
         if self._coastline:
             sites = distinct_sites(_points(points, "points"))[0]
-            coastline = self._coastline.pieces_near(np.vstack([self.nodes[kept], sites]))
+            # Not the nodes, which may lie on the shore of a piece that is left out.
+            inner = self._coastline.inner_points()
+            inner = inner[np.isin(self.piece_of(inner), self.pieces[kept])]
+            coastline = self._coastline.pieces_near(np.vstack([inner, sites]))
         return Mesh(
             self.nodes[kept], triangles, coastline=coastline, has_boundary=self.has_boundary
         )

@@ -2,6 +2,8 @@
 
 import numpy as np
 import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from stpde.arrays import Floats, Indices
 from stpde.errors import InputError
@@ -48,7 +50,10 @@ def triangulate_domain(
     )
     if unit.is_empty:
         raise InputError("The domain is too thin to mesh: it is a line, up to rounding.")
-    nodes, triangles = _refine(outline(unit), area / width**2)
+    shape = outline(unit)
+    nodes, triangles = _refine(shape, area / width**2)
+    if np.bincount(shape.segments.ravel()).max() > 2:
+        nodes, triangles = _parted_at_points(nodes, triangles)
     return nodes * width + centre, triangles, coastline
 
 
@@ -89,6 +94,18 @@ def subdivide(nodes: Floats, triangles: Indices, parts: int) -> tuple[Floats, In
     corners, shares = np.divmod(names, parts + 1)
     places = np.einsum("nc,ncd->nd", shares / parts, nodes[corners])
     return places, node.reshape(len(triangles), -1)[:, pattern].reshape(-1, 3)
+
+
+def _parted_at_points(nodes: Floats, triangles: Indices) -> tuple[Floats, Indices]:
+    """Triangles that meet only at a point get a node each there, or the field would leak."""
+    corners = triangles.ravel().astype(np.intp)
+    # Each corner has two sides. Corners at one node that share a side are in one fan.
+    far_ends = np.concatenate([np.roll(triangles, step, axis=1).ravel() for step in (1, -1)])
+    side = np.unique(np.tile(corners, 2) * len(nodes) + far_ends, return_inverse=True)[1]
+    incidence = sparse.coo_array((np.ones(len(side)), (np.tile(range(len(corners)), 2), side)))
+    fan = connected_components(incidence @ incidence.T, directed=False)[1]
+    names, node = np.unique(corners * len(corners) + fan, return_inverse=True)
+    return nodes[names // len(corners)], node.reshape(-1, 3)
 
 
 def _cluster_nodes(sites: Floats) -> list[Floats]:

@@ -1,6 +1,7 @@
 """From a user's polygon to the vertices, segments and holes that a mesher takes."""
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
@@ -41,6 +42,31 @@ def valid_domain(polygon: Domain) -> Domain:
             "Redraw the outline there, or choose a repair with shapely.make_valid."
         )
     return repaired
+
+
+def width_of(shapes: Any) -> float:
+    """The longer side of the box around one shape or several."""
+    vertices = shapely.get_coordinates(shapes)
+    return float(np.ptp(vertices, axis=0).max()) if len(vertices) else 0
+
+
+def even_odd(rings: Sequence[Polygon]) -> Domain:
+    """The region inside an odd number of them, so that one inside another is a hole."""
+    if len(rings) < 2:
+        return valid_domain(rings[0]) if rings else Polygon()
+    half = (len(rings) + 1) // 2
+    return even_odd(rings[:half]) ^ even_odd(rings[half:])
+
+
+def clipped(shapes: Sequence[Any], window: Polygon) -> list[Any]:
+    """The parts of polygons or lines that lie in the window. Faults outside it do not matter."""
+    near = np.array(shapes, dtype=object)
+    near = near[shapely.intersects(shapely.envelope(near), window)]
+    broken = ~shapely.is_valid(near)
+    near[broken] = shapely.make_valid(near[broken], method="structure", keep_collapsed=False)
+    parts, source = shapely.get_parts(shapely.intersection(near, window), return_index=True)
+    alike = shapely.get_dimensions(parts) == shapely.get_dimensions(near)[source]
+    return list(parts[alike & ~shapely.is_empty(parts)])
 
 
 def outline(domain: Domain) -> Outline:

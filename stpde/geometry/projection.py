@@ -1,5 +1,6 @@
 """Between the user's coordinates and the plane in which a model is fitted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -8,7 +9,7 @@ import numpy as np
 import shapely
 
 from stpde.arrays import Floats
-from stpde.geometry.polygons import Domain
+from stpde.geometry.polygons import Domain, width_of
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,32 @@ class Projection:
             return points
         transformer = _stereographic(self.crs, *self.centre)
         return np.column_stack(transformer.transform(*points.T, direction=direction))
+
+
+def conversion(source: Any, target: Any) -> Callable[[Floats], Floats] | None:
+    """From one pyproj CRS to another, if both are known and they differ."""
+    from pyproj import Transformer, network
+
+    if source is None or target is None or source.equals(target, True):
+        return None
+    network.set_network_enabled(False)  # some builds of PROJ would download grids
+    transformer = Transformer.from_crs(source, target, always_xy=True)
+    return lambda points: np.column_stack(transformer.transform(*points.T))
+
+
+def in_crs(shapes: list[Any], source: Any, target: Any) -> list[Any]:
+    change = conversion(source, target)
+    return bent(shapes, change) if change else shapes
+
+
+def bent(
+    shapes: list[Any], change: Callable[[Floats], Floats], longest: float = np.inf
+) -> list[Any]:
+    """The shapes in other coordinates, in which their long sides are curves."""
+    side = min(width_of(shapes) / 20, longest)
+    return [
+        shapely.transform(s.segmentize(side) if s.is_valid and side else s, change) for s in shapes
+    ]
 
 
 @lru_cache(maxsize=4)

@@ -26,7 +26,7 @@ SHAPES = {
     "hole touching an edge": (Polygon(SQUARE, [[(2, 0), (3, 1), (1, 1)]]), 15, 1),
     "ring touching itself": (Polygon([(0, 0), (2, 0), (1, 1), (3, 1), (2, 0), *SQUARE[1:]]), 15, 1),
     "island in a hole": ((box(0, 0, 5, 5) - box(1, 1, 4, 4)) | box(2, 2, 3, 3), 17, 2),
-    "parts sharing a corner": (MultiPolygon([box(0, 0, 1, 1), box(1, 1, 2, 2)]), 2, 1),
+    "parts sharing a corner": (MultiPolygon([box(0, 0, 1, 1), box(1, 1, 2, 2)]), 2, 2),
     "parts sharing an edge": (MultiPolygon([box(0, 0, 1, 1), box(1, 0, 2, 1)]), 2, 1),
     "tiny": (box(0, 0, 1e-4, 1e-4), 1e-8, 1),
     "far away": (box(3e5, 5e6, 3e5 + 10, 5e6 + 10), 100, 1),
