@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats
-from stpde.errors import InputError
+from stpde.errors import InputError, note
 from stpde.geometry import Mesh
 from stpde.layout import Layout
 from stpde.models import areal, inputs
@@ -34,6 +35,9 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
     region. Both take λ as known. Predictions are on the scale of the response; the field and β
     are on that of the family's link.
     """
+
+    __metadata_request__fit: ClassVar = {"offset": True}
+    __metadata_request__score: ClassVar = {"offset": True}
 
     _axes: ClassVar[tuple[str, ...]]
     estimate_: Estimate
@@ -70,6 +74,23 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
         shift = inputs.read_offset(offset, len(table))
         eta, *variance = self.estimate_.predict(table, "posterior" if return_std else None)
         return self._response(eta + shift, *variance)
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """R² of the predictions. A model that was fitted with an `offset` needs that of X."""
+        prediction = self.predict(X, offset=offset)
+        if offset is None and self.estimate_.data.offset.any():
+            note(
+                "The fit had an offset, but score was given none. For cross_val_score to pass it "
+                "on, call sklearn.set_config(enable_metadata_routing=True)."
+            )
+        return float(r2_score(y, prediction, sample_weight=sample_weight))
 
     def predict_areal(
         self,

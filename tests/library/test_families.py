@@ -10,12 +10,16 @@ from numpy.testing import assert_allclose
 from problems import COARSE, ELL, KNOTS, in_space, in_space_time, signal
 from scipy import optimize, stats
 from scipy.special import expit
+from sklearn import config_context
 from sklearn.base import clone
+from sklearn.metrics import r2_score
+from sklearn.model_selection import KFold, cross_val_score
 
 from stpde import (
     SRPDE,
     STPDE,
     ConvergenceError,
+    DataWarning,
     Dirichlet,
     Fourier,
     InputError,
@@ -146,3 +150,14 @@ def test_overdispersion_is_reported_at_a_given_lambda():
     counts = 50 * np.random.default_rng(0).poisson(3, 80)
     with pytest.warns(SmoothingWarning, match="standard errors are too small"):
         SRPDE(COARSE, family="poisson", lambda_s=1).fit(X, counts)
+
+
+def test_scores_use_the_offset_or_say_that_they_lack_it():
+    model, y, folds = SRPDE(COARSE, lambda_s=0.1, family="poisson"), counts("poisson"), KFold(2)
+    with config_context(enable_metadata_routing=True):
+        scores = cross_val_score(model, X, y, cv=folds, params={"offset": OFFSET})
+    for score, (used, held) in zip(scores, folds.split(X), strict=True):
+        model.fit(X[used], y[used], offset=OFFSET[used])
+        assert_allclose(score, r2_score(y[held], model.predict(X[held], offset=OFFSET[held])))
+    with pytest.warns(DataWarning, match="score was given none"):
+        model.score(X, y)
