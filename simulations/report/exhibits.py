@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simulations.report.latex import to_latex
-from stpde.io.tables import spreadsheet_safe
+from stpde.io.tables import csv_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,7 @@ class Table:
     @property
     def files(self) -> dict[str, str]:
         return {
-            f"{self.name}.csv": spreadsheet_safe(self.data).to_csv(
-                index=False, lineterminator="\n"
-            ),
+            f"{self.name}.csv": csv_text(self.data),
             f"{self.name}.tex": to_latex(self.cells, self.numeric),
         }
 

@@ -12,7 +12,7 @@ from stpde.errors import InputError
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
 from stpde.layout import Layout
-from stpde.models.grid import cell_centres, cf_coordinates
+from stpde.models.grid import cell_centres, cf_dataset
 from stpde.progress import progress
 
 if TYPE_CHECKING:
@@ -64,8 +64,6 @@ def level_grid(
     se: bool,
 ) -> "Dataset":
     """See `FDCM.grid`."""
-    import xarray
-
     require_level(level, model.knots_)
     layout, shown = map_layout(model), region(model)
     at = sampling_times(model) if times is None else np.unique(layout.clock.from_user(times))
@@ -85,17 +83,5 @@ def level_grid(
             values[:, number, rows][:, inside] = [mean, np.sqrt(variance.clip(0))][: 1 + se]
 
     what = f"{layout.value} at {model.layout_.axes[3]} {level:g}"
-    labels = {"field": what, "se": f"standard error of {what}"}
-    coordinates = cf_coordinates(layout, x, y, step)
-    clock = {"axis": "T", "long_name": model.layout_.axes[2]}
-    grid = xarray.Dataset(
-        {
-            name: (("time", "y", "x"), layer, {"long_name": labels[name]})
-            for name, layer in zip(labels, values, strict=False)
-        },
-        coordinates | {"time": ("time", layout.clock.to_user(at), clock)},
-        {"Conventions": "CF-1.8", "source": "stpde", "step": step, "level": float(level)},
-    )
-    for layer in grid.values():
-        layer.encoding.update({"grid_mapping": "crs"} if "crs" in coordinates else {})
+    grid = cf_dataset(layout, x, y, step, at, what, values).assign_attrs(level=float(level))
     return grid if len(layout.axes) == 3 else grid.squeeze("time", drop=True)

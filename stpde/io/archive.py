@@ -3,10 +3,11 @@
 import io
 import json
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import prod
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -46,12 +47,20 @@ def read_archive(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], Ar
                 f"{path} was saved by a newer stpde, in format version {document['version']}. "
                 f"This one reads up to version {newest}: upgrade stpde."
             )
-        # Reading a member whole is what checks its CRC.
-        return document, {
-            name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)))
-            for name in archive.namelist()
-            if name.endswith(".npy")
-        }
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        return document, {name.removesuffix(".npy"): _array(archive, name) for name in names}
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    content = archive.read(name)  # whole, which is what checks its CRC
+    stream = io.BytesIO(content)
+    major, _ = np.lib.format.read_magic(stream)
+    shape, _, dtype = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")(stream)
+    # An array with no columns takes no room, but its rows are those of others.
+    too_long = max(shape, default=0) > sum(member.file_size for member in archive.infolist())
+    if dtype.kind not in "biufO" or prod(shape) * dtype.itemsize > len(content) or too_long:
+        raise ValueError(f"{name} is not an array of numbers that fits its size")
+    return np.lib.format.read_array(io.BytesIO(content))
 
 
 @contextmanager
@@ -59,14 +68,19 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
     """The archive and its document. A failure to read either is reported as damage."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
+                raise ValueError("it has compressed parts, which stpde never writes")
+            size = sum(max(it.file_size, it.compress_size) for it in archive.infolist())
+            if size > path.stat().st_size:
+                raise ValueError("its parts are larger than the file")
+            if size > MAX_BYTES:
                 raise InputError(f"{path} unpacks to over {MAX_BYTES // 2**30} GiB, the limit.")
             yield archive, json.loads(archive.read(DOCUMENT))
     except (InputError, FileNotFoundError, PermissionError):
         raise
     except (
-        zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError,
-        KeyError, TypeError, ValueError,
+        zipfile.BadZipFile, EOFError, OSError, RuntimeError, ArithmeticError,
+        AttributeError, KeyError, SyntaxError, TokenError, TypeError, ValueError,
     ) as error:  # fmt: skip
         raise damaged(path, error) from None
 

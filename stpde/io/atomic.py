@@ -14,7 +14,13 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     temporary = target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
     try:
         yield temporary
+        with temporary.open("rb+") as written:  # some file systems report a full disk only now
+            os.fsync(written.fileno())
         temporary.replace(target)
+    except OSError as error:
+        if error.strerror and str(error.filename or temporary) == str(temporary):
+            error.filename, error.filename2 = str(target), None
+        raise
     finally:
         temporary.unlink(missing_ok=True)
 

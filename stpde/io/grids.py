@@ -1,19 +1,24 @@
 """Writing the grid of a field as GeoTIFF, CF NetCDF or CSV."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+from xml.sax.saxutils import escape
 
 import numpy as np
 import pandas as pd
 
 from stpde.errors import InputError
 from stpde.io.atomic import atomic_path
-from stpde.io.tables import as_text
+from stpde.io.cf import as_cf
+from stpde.io.tables import csv_text
 from stpde.layout import Layout
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux")
 
 
 def grid_writer(path: Path) -> Callable[["Dataset", Layout], None]:
@@ -23,8 +28,7 @@ def grid_writer(path: Path) -> Callable[["Dataset", Layout], None]:
         raise InputError(f"A grid is written as .tif, .nc or .csv, not as {path.name}.")
 
     def write(grid: "Dataset", layout: Layout) -> None:
-        with atomic_path(path) as temporary:
-            writers[path.suffix.lower()](grid, layout, temporary)
+        writers[path.suffix.lower()](grid, layout, path)
 
     return write
 
@@ -42,24 +46,46 @@ def _geotiff(grid: "Dataset", layout: Layout, path: Path) -> None:
             times, layer.values.reshape(len(times), *layer.shape[-2:]), strict=True
         )
     ]
-    with rasterio.open(
-        path, "w", driver="GTiff", width=grid.sizes["x"], height=grid.sizes["y"], count=len(bands),
-        dtype="float32", nodata=np.nan, crs=layout.projection.crs, compress="deflate", zlevel=1,
-        transform=rasterio.Affine(step, 0, west, 0, -step, north), interleave="band",
-    ) as file:  # fmt: skip
-        for number, (description, values) in enumerate(bands, 1):
-            file.write(values[::-1].astype("float32"), number)
-            file.set_band_description(number, description)
+    crs = layout.projection.crs
+    # In memory, since GDAL reports no failure of its last writes to a file.
+    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff", width=grid.sizes["x"], height=grid.sizes["y"], count=len(bands),
+            dtype="float32", nodata=np.nan, crs=crs, compress="deflate", zlevel=1,
+            transform=rasterio.Affine(step, 0, west, 0, -step, north), interleave="band",
+        ) as file:  # fmt: skip
+            for number, (description, values) in enumerate(bands, 1):
+                file.write(values[::-1].astype("float32"), number)
+                file.set_band_description(number, description)
+        with memory.open() as file:
+            has_crs = bool(file.crs) and (file.crs.is_projected or file.crs.is_geographic)
+        # GeoTIFF has no keys for some projections.
+        notes = (
+            f"<PAMDataset><SRS>{escape(crs)}</SRS></PAMDataset>" if crs and not has_crs else None
+        )
+        with _replacing(path, notes) as temporary:
+            temporary.write_bytes(memory.getbuffer())
 
 
 def _netcdf(grid: "Dataset", layout: Layout, path: Path) -> None:
-    grid = grid.copy()
-    for name, variable in grid.variables.items():
-        if name in grid.data_vars:
-            variable.encoding |= {"zlib": True, "complevel": 1}
-        else:
-            variable.encoding |= {"_FillValue": None}  # CF allows none in a coordinate
-    grid.to_netcdf(path, engine="netcdf4")
+    with _replacing(path) as temporary:
+        temporary.write_bytes(b"\0")  # the NetCDF library calls any failure "permission denied"
+        try:
+            as_cf(grid).to_netcdf(temporary, engine="netcdf4")
+        except (OSError, RuntimeError):
+            raise OSError(f"{path} could not be written. The disk may be full.") from None
+
+
+@contextmanager
+def _replacing(path: Path, notes: str | None = None) -> Iterator[Path]:
+    """As `atomic_path`. Then GDAL's files about the old raster go, but for any new `notes`."""
+    sidecars = [path.with_name(path.name + suffix) for suffix in SIDECARS]
+    with ExitStack() as written:
+        if notes:
+            written.enter_context(atomic_path(sidecars.pop(0))).write_text(notes, "utf-8")
+        yield written.enter_context(atomic_path(path))
+    for sidecar in sidecars:
+        sidecar.unlink(missing_ok=True)
 
 
 def _csv(grid: "Dataset", layout: Layout, path: Path) -> None:
@@ -67,12 +93,12 @@ def _csv(grid: "Dataset", layout: Layout, path: Path) -> None:
     x, y = np.meshgrid(layout.projection.wrap(grid.x.values), grid.y.values)
     times = _time_labels(grid, layout)
     layers = [layer.values.reshape(len(times), -1) for layer in grid.values()]
-    header = list(map(as_text, [*layout.axes, *grid]))
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        file.write(csv_text(pd.DataFrame(columns=[*layout.axes, *grid])))
         for number, time in enumerate(times):
             columns = [x.ravel(), y.ravel(), *[time] * bool(time), *(one[number] for one in layers)]
             pd.DataFrame(dict(enumerate(columns))).dropna().to_csv(
-                file, header=not number and header, index=False, float_format="%.12g"
+                file, header=False, index=False, float_format="%.12g", lineterminator="\n"
             )
 
 

@@ -64,25 +64,11 @@ def field_grid(
     se: bool,
 ) -> "Dataset":
     """See `PDERegression.grid`."""
-    import xarray
-
     at = _times(estimate, layout, times)
     x, y, step = cell_centres(region(estimate, layout), step, len(at))
     values = _values(estimate, layout, x, y, at, covariates, se)
     value = on_link_scale(estimate, layout.value)
-    labels = {"field": value, "se": f"standard error of {value}"}
-    layers = dict(zip(labels, values, strict=False))
-
-    coordinates = cf_coordinates(layout, x, y, step)
-    placed = {"grid_mapping": "crs"} if "crs" in coordinates else {}
-    clock = {"axis": "T", "long_name": layout.axes[-1]}
-    grid = xarray.Dataset(
-        {name: (("time", "y", "x"), layers[name], {"long_name": labels[name]}) for name in layers},
-        coordinates | {"time": ("time", layout.clock.to_user(at), clock)},
-        {"Conventions": "CF-1.8", "source": "stpde", "step": step},
-    )
-    for name in layers:
-        grid[name].encoding.update(placed)
+    grid = cf_dataset(layout, x, y, step, at, value, values)
     return grid if estimate.basis.time_basis else grid.squeeze("time", drop=True)
 
 
@@ -155,18 +141,56 @@ def _values(
     return values
 
 
+def cf_dataset(
+    layout: Layout,
+    x: Floats,
+    y: Floats,
+    step: float,
+    times: Floats,
+    label: str,
+    values: Floats,
+) -> "Dataset":
+    """The field and any standard errors, by time, y and x, under the CF conventions."""
+    import xarray
+
+    labels = {"field": label, "se": f"standard error of {label}"}
+    coordinates = cf_coordinates(layout, x, y, step)
+    # CF's time has units, which plain numbers lack.
+    clock = {"axis": "T", "standard_name": "time"} if layout.clock.dates else {}
+    clock["long_name"] = layout.axes[-1]
+    grid = xarray.Dataset(
+        {
+            name: (("time", "y", "x"), layer, {"long_name": labels[name]})
+            for name, layer in zip(labels, values, strict=False)
+        },
+        coordinates | {"time": ("time", layout.clock.to_user(times), clock)},
+        {"Conventions": "CF-1.8", "title": label, "source": "stpde", "step": step},
+    )
+    grid.attrs["history"] = "Estimated by stpde"
+    for layer in grid.values():
+        if "crs" in coordinates:
+            layer.encoding["grid_mapping"] = "crs"
+        else:  # by these, GDAL places a grid whose axes have no units
+            transform = [step, 0, x[0] - step / 2, 0, step, y[0] - step / 2]
+            layer.attrs |= {"res": [step, step], "transform": transform}
+    return grid
+
+
 def cf_coordinates(layout: Layout, x: Floats, y: Floats, step: float) -> dict[str, Any]:
-    """The axes as the CF conventions describe them."""
-    axes = [
-        {"axis": "X", "standard_name": "projection_x_coordinate", "long_name": layout.axes[0]},
-        {"axis": "Y", "standard_name": "projection_y_coordinate", "long_name": layout.axes[1]},
-    ]
+    """The axes as the CF conventions describe them, which without a CRS is by name alone."""
+    axes = [{"long_name": name} for name in layout.axes[:2]]
     coordinates: dict[str, Any] = {}
     if layout.projection.crs is not None:
         from pyproj import CRS
 
         crs = CRS(layout.projection.crs)
         known = {axis["axis"]: axis for axis in crs.cs_to_cf()}
-        axes = [axis | known.get(axis["axis"], {}) for axis in axes]
+        axes = [axis | known.get(letter, {}) for axis, letter in zip(axes, "XY", strict=True)]
         coordinates["crs"] = ((), np.int32(0), crs.to_cf())
+        for axis in axes if crs.is_projected else []:
+            # GDAL takes any axis X for longitude, and shifts it by 360, unless its units are "m".
+            if axis.get("units") == "metre":
+                axis["units"] = "m"
+            else:
+                axis.pop("axis", None)
     return coordinates | {"x": ("x", x, axes[0]), "y": ("y", y, axes[1])}
