@@ -30,9 +30,9 @@ def name_rows(offending: Any, noun: str = "row") -> str:
     return name_some(offending.nonzero()[0], noun)
 
 
-def name_some(items: Sequence[Any], noun: str) -> str:
-    listed = ", ".join(map(str, items[:5]))
-    rest = f" and {len(items) - 5:,} more" if len(items) > 5 else ""
+def name_some(items: Sequence[Any], noun: str, most: int = 5) -> str:
+    listed = ", ".join(map(str, items[:most]))
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return f"{noun}{'s' if len(items) > 1 else ''} {listed}{rest}"
 
 

@@ -10,6 +10,7 @@ properties:
   covariates: {type: [array, string], items: *text}
   crs: {type: [string, integer]}
   boundary: *text
+  land: *text
   family: {enum: [gaussian, poisson, binomial, gamma]}
   split: *text
   folds: {type: integer, minimum: 2, maximum: 1000}

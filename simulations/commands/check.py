@@ -20,6 +20,7 @@ from simulations.study import Study, at_times, studies_in
 from simulations.trial import Outcome, Task
 from stpde import InputError
 from stpde.arrays import Floats
+from stpde.cli.main import print_repeats
 
 LAKE = shapely.box(0, 0, 2, 2) - shapely.box(1, 1, 2, 2)
 OK, WRONG = "ok", "WRONG"
@@ -28,6 +29,7 @@ Finding = tuple[str, str]  # ok, skipped or WRONG, and why
 
 
 def run(options: Namespace) -> None:
+    print_repeats(options)
     known = Catalogue([options.file])
     n_wrong = 0
     for label, (verdict, detail) in _findings(known, options.time_limit):

@@ -8,12 +8,14 @@ from tempfile import TemporaryDirectory
 from simulations.sources import data_home
 from simulations.sources.fetching import fetch, is_fetched
 from simulations.sources.recipes import SOURCES
+from stpde.cli.main import print_repeats
 from stpde.errors import InputError, counted
 
 GITHUB = "https://raw.githubusercontent.com"
 
 
 def run(options: Namespace) -> None:
+    print_repeats(options)
     home = (options.to or data_home()).expanduser()
     if options.action == "list":
         _list(home)

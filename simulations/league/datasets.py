@@ -16,7 +16,7 @@ from simulations.sources import data_home
 from stpde import InputError
 
 MANIFEST = "dataset.yaml"
-BOUNDARY_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".fgb", ".wkt")
+BOUNDARY_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".kmz", ".fgb", ".wkt")
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class RealData:
         """The file named; or else one called boundary, or the folder's only file of shapes."""
         if "boundary" in self.settings:
             return self._file(self.settings["boundary"])
-        files = sorted(self.folder.iterdir())
+        files = sorted(set(self.folder.iterdir()) - {self.observations, self.land})
         shapes = [file for file in files if file.suffix.lower() in BOUNDARY_SUFFIXES]
         found = [file for file in [*shapes, *self.folder.glob("*.csv")] if file.stem == "boundary"]
         found = found or [file for file in shapes if file.suffix.lower() not in (".json", ".zip")]
@@ -72,11 +72,19 @@ class RealData:
         return found[0] if found else None
 
     @property
+    def land(self) -> Path | None:
+        """The file named, or else one of shapes that is called land."""
+        if "land" in self.settings:
+            return self._file(self.settings["land"])
+        found = [self.folder / f"land{suffix}" for suffix in BOUNDARY_SUFFIXES]
+        return next(filter(Path.is_file, found), None)
+
+    @property
     def files(self) -> list[Path]:
         """All that its folds depend on, dataset.yaml first. A shapefile is several files."""
         files = [self.folder / MANIFEST, self.observations]
-        if boundary := self.boundary:
-            files += sorted(it for it in boundary.parent.iterdir() if it.stem == boundary.stem)
+        for shapes in filter(None, [self.boundary, self.land]):
+            files += sorted(it for it in shapes.parent.iterdir() if it.stem == shapes.stem)
         return [file for file in dict.fromkeys(files) if file.is_file()]
 
     @cached_property

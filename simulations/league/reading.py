@@ -21,6 +21,7 @@ NOT_FLAGS = (
     "folds",
     "observations",
     "boundary",
+    "land",
     "split",
     "repeats",
     "description",
@@ -53,7 +54,8 @@ def race_of(real: RealData, replicates: range, n_folds: int) -> Race:
 
 def _options(real: RealData) -> Namespace:
     settings = {key: value for key, value in real.settings.items() if key not in NOT_FLAGS}
-    settings |= {"covariate": settings.pop("covariates", []), "boundary": real.boundary or []}
+    settings["covariate"] = settings.pop("covariates", [])
+    settings |= {"boundary": real.boundary or [], "land": real.land or []}
     if isinstance(settings.get("crs"), int):
         settings["crs"] = f"EPSG:{settings['crs']}"
     flags = [

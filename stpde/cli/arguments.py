@@ -1,14 +1,56 @@
 """The commands and their flags. Each command names the module whose `run` carries it out."""
 
-from argparse import REMAINDER, ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from argparse import (
+    REMAINDER,
+    Action,
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    Namespace,
+)
 from collections.abc import Callable
 from math import inf
 from pathlib import Path
 from typing import Any
 
+from stpde.errors import note
+
+
+class Store(Action):
+    """Keeps the last value, as usual, and in `given` a record of every one."""
+
+    def __call__(
+        self, parser: Any, options: Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        setattr(options, self.dest, value)
+        if flag:
+            options.given = [*options.given, (self.dest, f"{flag} {value}")]
+
+
+class Switch(BooleanOptionalAction):
+    def __call__(
+        self, parser: Any, options: Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        super().__call__(parser, options, value, flag)
+        options.given = [*options.given, (self.dest, flag)]
+
+
+class Parser(ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, Store)
+        self.set_defaults(given=[])
+
+
+def note_repeats(options: Namespace) -> None:
+    for name, last in dict(options.given).items():
+        if earlier := [flag for other, flag in options.given if other == name][:-1]:
+            hint = " For a date in several columns, write --time year,month,day."
+            note(f"{last} counts, and not {' or '.join(earlier)}.{hint if name == 'time' else ''}")
+
 
 def parser() -> ArgumentParser:
-    top = ArgumentParser(
+    top = Parser(
         prog="stpde",
         description="Estimate a field from scattered data, over a region whose shape matters.",
     )
@@ -40,7 +82,7 @@ def parser() -> ArgumentParser:
     add("--at", action="append", metavar="TIME", help="a time to map; repeat for more")
     add(
         "--profile",
-        action=BooleanOptionalAction,
+        action=Switch,
         help="draw the GCV or REML profile (default: up to 3,000 rows)",
     )
     _profile_flags(fit)
@@ -122,11 +164,16 @@ def parser() -> ArgumentParser:
 
 def _data_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("data", type=Path, metavar="DATA", help="a CSV, TSV, xlsx or Parquet file")
-    add("--x", metavar="COL", help="easting or longitude")
+    add(
+        "data",
+        type=Path,
+        metavar="DATA",
+        help="a table, or points in a GIS or NetCDF file; it may be zipped",
+    )
+    add("--x", metavar="COL", help="easting or longitude, unless the file has points")
     add("--y", metavar="COL", help="northing or latitude")
     add("--value", metavar="COL", help="the measurement")
-    add("--time", metavar="COL", help="numbers, dates or timestamps")
+    add("--time", metavar="COL", help="numbers, dates or timestamps; or columns, as year,month,day")
     add("--wide", action="store_true", help="the table has a column for each time")
     add(
         "--covariate",
@@ -152,9 +199,17 @@ def _data_flags(command: ArgumentParser) -> None:
     add = command.add_argument_group("region").add_argument
     add(
         "--boundary",
+        action="append",
         type=Path,
         metavar="FILE",
-        help="GeoJSON, shapefile, GeoPackage, WKT or a CSV of vertices",
+        help="the water: GeoJSON, shapefile, GeoPackage, KML, WKT or vertices; repeat for more",
+    )
+    add(
+        "--land",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="land to leave out of the boundary, or of the sites' surroundings; repeat for more",
     )
     add("--layer", metavar="NAME", help="of a boundary file that has several")
     add("--crs", help="of x and y, and of a boundary that states none: EPSG:4326, say, or 'planar'")
@@ -216,7 +271,7 @@ def _profile_flags(command: ArgumentParser) -> None:
 
 def _reading_flags(command: ArgumentParser) -> None:
     add = command.add_argument_group("reading the table, where it is ambiguous").add_argument
-    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--sheet", metavar="NAME", help="of a workbook; or a layer, or a file in an archive")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add(

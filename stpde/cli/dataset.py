@@ -8,18 +8,24 @@ import pandas as pd
 
 from stpde.arrays import Floats, Indices, Mask
 from stpde.basis.regions import Shapes
+from stpde.cli.arguments import note_repeats
 from stpde.cli.georeference import georeference
 from stpde.cli.regions import georeferenced, in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
-from stpde.io.boundaries import read_boundary
+from stpde.io.boundaries import Boundary, read_boundary
+from stpde.io.cells import Sheet, refuse
+from stpde.io.coordinates import check_names, usual_axes
 from stpde.io.covariates import find_levels, indicators, is_labelled, is_numeric
+from stpde.io.date_parts import parts_of, time_cells, time_columns_of
+from stpde.io.degrees import read_coordinates
 from stpde.io.header import missing_columns
-from stpde.io.numbers import Notation, read_numbers, refuse
+from stpde.io.numbers import Notation, read_numbers
 from stpde.io.regions import UNKNOWN, Regions
+from stpde.io.screening import screen
 from stpde.io.shapes import lengthened, time_columns, without_remarks
-from stpde.io.sheets import Sheet, read_sheet
+from stpde.io.sheets import read_sheet
 from stpde.io.times import read_times, read_times_as
 from stpde.layout import Clock, Covariate, Layout
 from stpde.models.families import FAMILIES, LogLinear
@@ -74,32 +80,38 @@ class Dataset:
 
 def read_dataset(options: Namespace) -> Dataset:
     _require_consistent(options)
+    note_repeats(options)
     regions = regions_of(options)
-    sheet, time, value = _long_table(options)
+    sheet, axes, time, value = _long_table(options)
     notation = Notation.of(sheet, options.decimal, options.missing, not options.keep_codes)
     labels = [
         name
         for name in options.covariate + options.factor
         if name in options.factor or not is_numeric(sheet.column(name), notation)
     ]
-    numeric = [options.x, options.y, value, options.weight, options.exposure, *options.covariate]
-    numeric.append(options.along)
-    numbers = {
+    numbers, in_degrees = {}, False
+    if not regions:
+        sites, in_degrees = read_coordinates(sheet, axes, notation)
+        numbers = dict(zip(axes, sites.T, strict=True))
+    numeric = [value, options.weight, options.exposure, *options.covariate, options.along]
+    numbers |= {
         name: read_numbers(sheet.column(name), notation)
         for name in numeric
         if name is not None and name not in labels
     }
     clock = Clock()
     if time is not None:
-        numbers[time], clock = read_times(
-            sheet.column(time), notation, options.time_format, options.timezone
-        )
+        cells, form = time_cells(sheet, time, notation, options.time_format)
+        numbers[time], clock = read_times(cells, notation, form, options.timezone)
         if options.until:
             numbers[options.until] = read_ends(sheet, numbers[time], clock, notation, options)
     present = {name: ~np.isnan(values) for name, values in numbers.items()}
     for name in filter(None, [*labels, options.key]):
         present[name] = is_labelled(sheet.column(name), notation)
     kept = _weighty(_complete(present, sheet), numbers, sheet, options)
+    measured = {name: numbers[name] for name in (value, *options.covariate) if name in numbers}
+    times = {time: numbers[time]} if time else {}
+    kept = screen(sheet, kept, None if regions else sites, measured, times, notation.codes)
     _require_in_family(sheet.column(value)[kept], numbers[value][kept], options.family)
     if regions:
         found = regions.find(sheet.column(options.key))
@@ -110,16 +122,20 @@ def read_dataset(options: Namespace) -> Dataset:
         find_levels(sheet.column(name)[kept]) if name in labels else Covariate(name)
         for name in dict.fromkeys(options.covariate + options.factor)
     )
-    axes, shapes = ("x", "y") if regions else (options.x, options.y), None
-    boundary = options.boundary and read_boundary(options.boundary, axes, options.layer)
+    boundary, shapes = _boundaries(options, axes), None
     if regions:
         projection, domain = georeferenced(regions, found[kept], boundary, options.crs)
         shapes, sites = in_plane(regions, found[kept], projection)
         axes = axes if projection.centre is None else ("lon", "lat")
     else:
-        sites = np.column_stack([numbers[name] for name in axes])
+        own, sites = _own_crs(sheet, sites, notation), sites[kept]
+        if not (options.crs or own):
+            check_names(sites, axes, list(sheet.cells.columns))
         flat = options.along is None  # profiles are fitted on the globe itself
-        projection, domain = georeference(sites, axes, boundary, options.crs, flat)
+        projection, domain = georeference(
+            sites, axes, boundary, options.crs, flat,
+            own=own, in_degrees=in_degrees, rows=sheet.cells.index[kept],
+        )  # fmt: skip
         sites = projection.to_plane(sites) if flat else sites
     label = _rate(value, options, projection, clock)
     every_axis = (*axes, *filter(None, [time, options.along]))
@@ -161,8 +177,8 @@ def require_columns(sheet: Sheet, names: list[str], hint: str = "") -> None:
 def _require_consistent(options: Namespace) -> None:
     if options.regions and (options.x or options.y):
         raise InputError("Give --x and --y for values at sites, or --regions: not both.")
-    if not options.regions and None in (options.x, options.y):
-        raise InputError("Name the sites' columns with --x and --y.")
+    if (options.x is None) != (options.y is None):
+        raise InputError("Name the sites' columns with both --x and --y.")
     if options.until and (options.wide or not options.time):
         raise InputError("--until needs a --time column, at which each interval starts.")
     if options.total and not (options.regions or options.until):
@@ -173,29 +189,61 @@ def _require_consistent(options: Namespace) -> None:
         raise InputError("--total makes area and duration the exposure. Give it or --exposure.")
 
 
-def _long_table(options: Namespace) -> tuple[Sheet, str | None, str]:
-    """The table with a row for each observation, and the names of its time and value."""
+def _long_table(options: Namespace) -> tuple[Sheet, tuple[str, str], str | None, str]:
+    """The table with a row for each observation, and the names of its x and y, time and value."""
     if options.value is None and not options.wide:
         raise InputError("Name the measurement's column with --value, or give --wide.")
     covariates = dict.fromkeys(options.covariate + options.factor)
-    place = [options.key] if options.regions else [options.x, options.y]
+    place = list(filter(None, [options.key, options.x, options.y]))
     optional = [options.weight, options.exposure, options.until, options.along]
-    others = [*place, *covariates, *filter(None, optional)]
+    others = [*covariates, *filter(None, optional)]
     named = [name for name in (options.time, options.value) if name is not None]
+    times = time_columns_of(options.time) if options.time else []
+    wanted = place + others + ([] if options.wide else [*times, options.value])
+    sheet = read_sheet(options.data, wanted, options.encoding, options.sheet)
+    place = place or list(_own_axes(sheet))
+    others = place + others
     every = [name.strip() for name in others + named]
     if repeated := [name for name in every if every.count(name) > 1]:
         raise InputError(f"The column {repeated[0]!r} is named twice. It can play only one part.")
-    wanted = others if options.wide else others + named
-    sheet = read_sheet(options.data, wanted, options.encoding, options.sheet)
     could_be_wide = not any(map(sheet.has, named)) and len(time_columns(sheet, others)) > 2
     wide = options.wide or (could_be_wide and options.time is not None)
     hint = " If it has a column for each time, give --wide." * (could_be_wide and not wide)
-    require_columns(sheet, others if wide else wanted, hint)
+    parts = parts_of(sheet, options.time) if options.time else []
+    require_columns(sheet, others if wide else [*others, *parts, options.value], hint)
     sheet = without_remarks(sheet, place[0], place[-1])
+    axes = ("x", "y") if options.regions else (place[0], place[1])
     if not wide:
-        return sheet, options.time, options.value
+        return sheet, axes, options.time, options.value
     time, value = options.time or "time", options.value or "value"
-    return lengthened(sheet, others, time, value), time, value
+    return lengthened(sheet, others, time, value), axes, time, value
+
+
+def _own_axes(sheet: Sheet) -> tuple[str, str]:
+    if sheet.axes is None:
+        likely = usual_axes(list(sheet.cells.columns))
+        example = ", such as --x {} --y {}".format(*likely) if likely else ""
+        raise InputError(
+            f"{sheet.name} has no points of its own. Name the sites' columns with --x and --y"
+            f"{example}."
+        )
+    return sheet.axes
+
+
+def _own_crs(sheet: Sheet, sites: Floats, notation: Notation) -> str | None:
+    """That of the file's points, if the columns named hold those."""
+    if sheet.axes is None or sheet.crs is None:
+        return None
+    points = read_coordinates(sheet, sheet.axes, notation)[0]
+    return sheet.crs if np.isclose(sites, points, 1e-4, 1e-3).all(axis=1).mean() > 0.5 else None
+
+
+def _boundaries(options: Namespace, axes: tuple[str, str]) -> list[Boundary]:
+    return [
+        read_boundary(path, axes, options.layer)._replace(is_land=is_land)
+        for is_land, paths in [(False, options.boundary), (True, options.land)]
+        for path in dict.fromkeys(paths or [])
+    ]
 
 
 def _complete(present: dict[str, Mask], sheet: Sheet) -> Mask:

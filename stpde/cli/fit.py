@@ -17,10 +17,13 @@ from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.main import remarks
 from stpde.cli.meshing import meshed
+from stpde.cli.negatives import may_go_negative, note_negatives
 from stpde.cli.outputs import write_fit
 from stpde.cli.predict import requested_times
+from stpde.geometry.polygons import width_of
 from stpde.io.folders import require_own
 from stpde.models.base import PDERegression
+from stpde.models.grid import region
 from stpde.models.summary import as_text, describe
 from stpde.plot.maps import MAX_PANELS
 
@@ -29,6 +32,7 @@ FOR_PROFILES = {"splines", "breaks", "hermite", "drift", "time_step", "component
 FOR_BOTH = {
     *["data", "out", "x", "y", "time", "along", "value", "wide", "covariate", "factor", "crs"],
     *["at", "sheet", "encoding", "decimal", "missing", "keep_codes", "time_format", "timezone"],
+    "given",
 }
 
 
@@ -47,6 +51,8 @@ def run(options: Namespace) -> None:
         choice = fit_best(candidates(data, mesh, options), fit, data, options)
         model = choice.model
         model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
+        if may_go_negative(model):
+            note_negatives(model, _coarse_map(model, data), "the map")
     figures, drawings = describe(model), _drawings(model, times, options.profile)
     figures["choice"] = {"model": choice.name, "reason": choice.reason, "errors": choice.errors}
     prediction = _fitted_values(model, data, options)
@@ -64,6 +70,14 @@ def _fit(model: PDERegression, data: Dataset, options: Namespace) -> None:
         model.fit_areal(y=data.y, sample_weight=weights, **_areal_rows(data, options))
         model.feature_names_in_ = np.array(table.columns, dtype=object)
     model.layout_ = data.layout
+
+
+def _coarse_map(model: PDERegression, data: Dataset) -> Floats:
+    """With covariates at their means, as in map.png."""
+    estimate = model.estimate_
+    times = np.quantile(data.times, np.linspace(0, 1, 6), method="lower") if data.has_time else None
+    step, held = width_of(region(estimate, data.layout)) / 60, estimate.data.covariates.mean(axis=0)
+    return model.grid(step, times, covariates=held, se=False)["field"].values
 
 
 def _fitted_values(model: PDERegression, data: Dataset, options: Namespace) -> Floats:

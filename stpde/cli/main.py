@@ -5,11 +5,12 @@ import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from stpde.cli.arguments import parser
+from stpde.cli.arguments import note_repeats, parser
 from stpde.errors import ConvergenceError, DataWarning, InputError, SmoothingWarning
 
 
@@ -25,10 +26,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         import_module(options.module).run(options)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_unwritten_output()
     except (InputError, ConvergenceError) as error:
         return _fail(str(error))
     except OSError as error:
+        _drop_unwritten_output()
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except MemoryError:
         return _fail("Out of memory. Use fewer --nodes or --knots, or a coarser grid.")
@@ -52,6 +54,14 @@ def remarks() -> Iterator[dict[str, list[str]]]:
     said |= _sorted(caught)
 
 
+def print_repeats(options: Namespace) -> None:
+    """For a command that has no other notes."""
+    with remarks() as said:
+        note_repeats(options)
+    for line in remark_lines(said):
+        print(line, file=sys.stderr)
+
+
 def _sorted(caught: list[warnings.WarningMessage]) -> dict[str, list[str]]:
     return {
         kind: list(dict.fromkeys(str(w.message) for w in caught if w.category is category))
@@ -61,6 +71,14 @@ def _sorted(caught: list[warnings.WarningMessage]) -> dict[str, list[str]]:
 
 def remark_lines(said: dict[str, list[str]]) -> list[str]:
     return [f"{kind[:-1].title()}: {message}" for kind in said for message in said[kind]]
+
+
+def _drop_unwritten_output() -> None:
+    """Or Python tries again on leaving, and changes the exit status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str) -> int:

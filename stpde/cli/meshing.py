@@ -10,7 +10,9 @@ from stpde.arrays import Floats, Mask, distinct_sites
 from stpde.cli.candidates import nodes_wanted
 from stpde.cli.dataset import Dataset
 from stpde.errors import InputError, counted, name_some, note
+from stpde.io.coordinates import MAY_BE_LAND, MAY_BE_WATER, advice_on_outsiders
 from stpde.models.areal import read_support
+from stpde.models.doubts import describe_crowding
 
 # A site this near, as a share of the region's width, is outside only by the outline's error.
 NEAR = 1e-3
@@ -22,15 +24,15 @@ def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
     if data.regions is not None:
         return _meshed_regions(data, n_nodes, options.outside)
     if data.domain is None:
-        _note_remote_sites(data)
         return data, Mesh.around(sites, n_nodes=n_nodes)
     mesh = Mesh.from_polygon(data.domain, n_nodes=n_nodes)
-    data = _inside(data, mesh, options.outside)
+    data = _inside(data, mesh, options.outside, bool(options.land))
     # Pieces without data will be left out, and should not use up the nodes.
     share = mesh.pieces_holding(data.X[:, :2]).areas.sum() / mesh.areas.sum()
     if share < 0.5:
         mesh = Mesh.from_polygon(data.domain, n_nodes=int(min(n_nodes / share, 100_000)))
-        data = _inside(data, mesh, "snap")
+        data = _inside(data, mesh, "snap", bool(options.land))
+    _note_if_coarse(mesh, data)
     return data, mesh
 
 
@@ -53,15 +55,15 @@ def _meshed_regions(data: Dataset, n_nodes: int, outside: str | None) -> tuple[D
     return data.keeping(inside).without_absent_levels(), mesh
 
 
-def _note_remote_sites(data: Dataset) -> None:
-    distance = np.linalg.norm(data.X[:, :2] - np.median(data.X[:, :2], axis=0), axis=1)
-    usual = np.quantile(distance, 0.9, method="lower")
-    if usual > 0 and (remote := distance > 8 * usual).any():
-        rows = name_some(data.rows.index[remote].unique(), "row")
-        note(f"Check the coordinates in {rows}: they lie far from the rest, and stretch the map.")
+def _note_if_coarse(mesh: Mesh, data: Dataset) -> None:
+    if (crowding := describe_crowding(mesh, data.X)) is not None:
+        note(
+            f"The mesh is too coarse for the sites: {crowding}, so the map cannot show how they "
+            "differ. Crop the boundary to the survey, or raise --nodes."
+        )
 
 
-def _inside(data: Dataset, mesh: Mesh, outside: str | None) -> Dataset:
+def _inside(data: Dataset, mesh: Mesh, outside: str | None, has_land: bool) -> Dataset:
     sites, site = distinct_sites(data.X)
     moved = mesh.snap(sites) if outside == "snap" else snap_near(mesh, sites)
     far, units = ~mesh.contains(moved), " km" if data.layout.projection.centre else ""
@@ -77,12 +79,13 @@ def _inside(data: Dataset, mesh: Mesh, outside: str | None) -> Dataset:
         if outside is None or far.all():
             swapped = mesh.contains(_swapped(data, sites)).mean() > max(0.95, 1 - far.mean())
             raise InputError(
-                f"Found {strays}. {'x and y may be swapped. If not, g' if swapped else 'G'}ive "
-                "--outside drop to leave them out, or --outside snap to move them to the boundary."
+                f"Found {strays}. {advice_on_outsiders(far.mean(), swapped, has_land)}"
             )
         note(f"Dropped {strays}.")
     if (shifted := (moved != sites).any(axis=1)).any():
         note(f"Moved onto the boundary {describe(shifted, moved[shifted])}.")
+    if outside and np.mean(far | shifted) > 0.5:
+        note(f"Most sites lay outside. {MAY_BE_WATER if has_land else MAY_BE_LAND}")
     data = replace(data, X=np.hstack([moved[site], data.X[:, 2:]]))
     return data.keeping(~far[site]).without_absent_levels()
 

@@ -11,19 +11,21 @@ import pandas as pd
 
 from stpde import load
 from stpde.arrays import Floats, Mask
-from stpde.cli.dataset import read_ends, require_columns
-from stpde.cli.georeference import could_be_degrees
+from stpde.cli.arguments import note_repeats
+from stpde.cli.dataset import read_ends
 from stpde.cli.main import remark_lines, remarks
 from stpde.cli.meshing import snap_near
+from stpde.cli.negatives import note_negatives
+from stpde.cli.points import Points
 from stpde.cli.regions import in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
+from stpde.io.cells import Sheet
+from stpde.io.coordinates import could_be_degrees
 from stpde.io.covariates import indicators
 from stpde.io.grids import grid_writer
 from stpde.io.numbers import Notation, read_numbers
 from stpde.io.regions import UNKNOWN, Regions
-from stpde.io.shapes import without_remarks
-from stpde.io.sheets import Sheet, read_sheet
-from stpde.io.tables import spreadsheet_safe, write_csv
+from stpde.io.tables import csv_text, write_csv
 from stpde.io.times import read_times_as
 from stpde.layout import Layout
 from stpde.models.areal import sizes
@@ -37,6 +39,7 @@ def run(options: Namespace) -> None:
     if options.out is not None:
         _require_replaceable(options.out, options.points)
     with remarks() as said:
+        note_repeats(options)
         if options.points is None:
             _require_grid_flags(options)
         elif options.at or options.level is not None:
@@ -82,7 +85,10 @@ def _require_grid_flags(options: Namespace) -> None:
 
 def _on_grid(model: PDERegression, options: Namespace) -> None:
     write, layout = grid_writer(options.out), model.layout_
-    write(model.grid(options.grid, requested_times(options, layout), se=not options.no_se), layout)
+    grid = model.grid(options.grid, requested_times(options, layout), se=not options.no_se)
+    write(grid, layout)
+    if not layout.covariates:
+        note_negatives(model, grid["field"].values, "the cells")
     note_covariates_at_zero(layout)
     if (link := model.estimate_.family.link) != "identity":
         note(f"The grid holds the {link} of {layout.value}.")
@@ -99,18 +105,15 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
             f"The model gives {layout.value}, which has no total over an area or a time. Leave out "
             "--total, and multiply by each row's exposure."
         )
-    names = [options.key] if regions else list(layout.axes[:2])
-    names += filter(None, [*layout.axes[2:], options.until, *(c.name for c in layout.covariates)])
-    sheet = read_sheet(options.points, names, options.encoding, options.sheet)
-    require_columns(sheet, names)
-    sheet = sheet if regions else without_remarks(sheet, *layout.axes[:2])
-    notation = Notation.of(sheet, options.decimal, [*layout.missing, *options.missing], codes=False)
-    places, complete = _places(sheet, model, notation, regions, options.key)
-    times, covariates = _numbers(sheet, model, notation, options)
+    points = Points(options, layout, [options.until], options.key)
+    sheet = points.sheet
+    places, complete = _places(points, model, regions, options.key)
+    times, covariates = _numbers(points, model, options)
     complete &= np.isfinite(np.hstack([times, covariates])).all(axis=1)
     known: Any = None
     if complete.any():
         known = _predict(model, places[complete], times[complete], covariates[complete], options)
+        note_negatives(model, np.atleast_2d(known)[0], "the rows")
     beyond = "outside the region" + " or the period fitted" * (len(layout.axes) == 3)
     write_points(sheet, complete, known, beyond, options)
     if model.estimate_.data.offset.any() and not options.total:
@@ -146,7 +149,7 @@ def write_points(sheet: Sheet, complete: Mask, known: Any, beyond: str, options:
             note(f"No prediction for {counted(empty.sum(), 'point')} {reason}: {rows}.")
     table = with_columns(sheet.cells, results)
     if options.out is None:
-        spreadsheet_safe(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+        csv_text(table, sys.stdout)
     else:
         write_csv(table, options.out)
 
@@ -158,7 +161,7 @@ def _require_replaceable(out: Path, points: Path | None) -> None:
     if out.suffix.lower() == ".csv" and out.is_file():
         with out.open("rb") as file:
             header = file.readline(2**20).strip()
-        is_ours = not header or re.search(rb",(field|prediction)(,se)?$", header)
+        is_ours = not header or re.search(rb',"?(field|prediction)"?(,"?se"?)?$', header)
         if not is_ours or (points is not None and points.exists() and out.samefile(points)):
             raise InputError(f"--out would overwrite {out}, which holds data. Give another name.")
 
@@ -180,13 +183,12 @@ def _predict(
 
 
 def _places(
-    sheet: Sheet, model: PDERegression, notation: Notation, regions: Regions | None, key: str
+    points: Points, model: PDERegression, regions: Regions | None, key: str
 ) -> tuple[Any, Mask]:
     """Each row's site or polygon in the plane, and whether it has one."""
-    layout = model.layout_
+    sheet, layout = points.sheet, model.layout_
     if regions is None:
-        axes = [read_numbers(sheet.column(name), notation) for name in layout.axes[:2]]
-        sites = layout.projection.to_plane(np.column_stack(axes))
+        sites = layout.projection.to_plane(points.sites())
         return sites, np.isfinite(sites[:, 0]) & np.isfinite(sites[:, 1])
     found, shapes = regions.find(sheet.column(key)), np.full(len(sheet.cells), None)
     if not (known := found != UNKNOWN).all():
@@ -198,17 +200,11 @@ def _places(
     return shapes, known
 
 
-def _numbers(
-    sheet: Sheet, model: PDERegression, notation: Notation, options: Namespace
-) -> tuple[Floats, Floats]:
+def _numbers(points: Points, model: PDERegression, options: Namespace) -> tuple[Floats, Floats]:
     """The times and the covariates."""
+    sheet, notation = points.sheet, points.notation
     layout, none = model.layout_, np.empty((len(sheet.cells), 0))
-    times = [
-        read_times_as(
-            layout.clock, sheet.column(name), notation, options.time_format, options.timezone
-        )
-        for name in layout.axes[2:]
-    ]
+    times = [points.times() for _ in layout.axes[2:]]
     if options.until:
         times.append(read_ends(sheet, times[0], layout.clock, notation, options))
     covariates = read_covariates(sheet, layout, model.estimate_.data.covariates, notation, options)

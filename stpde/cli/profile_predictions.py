@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from stpde.cli.dataset import require_columns
+from stpde.cli.points import Points
 from stpde.cli.predict import (
     note_covariates_at_zero,
     read_covariates,
@@ -15,10 +15,7 @@ from stpde.errors import InputError
 from stpde.functional import FDCM
 from stpde.functional.grid import map_layout
 from stpde.io.grids import grid_writer
-from stpde.io.numbers import Notation, read_numbers
-from stpde.io.shapes import without_remarks
-from stpde.io.sheets import read_sheet
-from stpde.io.times import read_times_as
+from stpde.io.numbers import read_numbers
 
 
 def predict(model: FDCM, options: Namespace) -> None:
@@ -38,19 +35,13 @@ def _on_grid(model: FDCM, options: Namespace) -> None:
 
 def _at_points(model: FDCM, options: Namespace) -> None:
     layout = model.layout_
-    x, y, time, along = layout.axes
-    names = [*filter(None, layout.axes), *(covariate.name for covariate in layout.covariates)]
-    sheet = read_sheet(options.points, names, options.encoding, options.sheet)
-    require_columns(sheet, names)
-    sheet = without_remarks(sheet, x, y)
-    notation = Notation.of(sheet, options.decimal, [*layout.missing, *options.missing], codes=False)
-    east, north, levels = (read_numbers(sheet.column(name), notation) for name in (x, y, along))
-    times = np.zeros_like(levels)
-    if time:
-        cells, form = sheet.column(time), options.time_format
-        times = read_times_as(layout.clock, cells, notation, form, options.timezone)
+    time, along = layout.axes[2:]
+    points = Points(options, layout, [along])
+    sheet, notation = points.sheet, points.notation
+    levels = read_numbers(sheet.column(along), notation)
+    times = points.times() if time else np.zeros_like(levels)
     covariates = read_covariates(sheet, layout, model.profiles_.X[:, 4:], notation, options)
-    X = np.column_stack([east, north, times, levels, covariates])
+    X = np.column_stack([points.sites(), times, levels, covariates])
     complete = np.asarray(np.isfinite(X).all(axis=1))
     if model.geographic:  # no place on Earth, so a code for no value
         complete &= (np.abs(X[:, :2]) <= [360, 90]).all(axis=1)

@@ -9,11 +9,13 @@ from pyproj import CRS
 
 from stpde.arrays import Floats, Indices
 from stpde.basis.regions import Shapes
-from stpde.cli.georeference import WGS84, could_be_degrees, georeference, read_crs, reprojected
+from stpde.cli.georeference import georeference, reprojected
 from stpde.errors import InputError, name_some, note
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
 from stpde.io.boundaries import Boundary
+from stpde.io.coordinates import WGS84, could_be_degrees
+from stpde.io.crs import read_crs
 from stpde.io.regions import UNKNOWN, Regions, read_regions
 
 
@@ -24,7 +26,8 @@ def regions_of(options: Namespace) -> Regions | None:
         return None
     if options.key is None:
         raise InputError("--regions needs --key, the column that names each row's region.")
-    return read_regions(options.regions, options.region_key or options.key, options.region_layer)
+    key = options.region_key or options.key
+    return read_regions(options.regions, key, options.region_layer, options.encoding)
 
 
 def unmatched(regions: Regions, cells: pd.Series, found: Indices) -> str:
@@ -35,13 +38,14 @@ def unmatched(regions: Regions, cells: pd.Series, found: Indices) -> str:
 
 
 def georeferenced(
-    regions: Regions, found: Indices, boundary: Boundary | None, given: str | None
+    regions: Regions, found: Indices, boundary: Boundary | list[Boundary] | None, given: str | None
 ) -> tuple[Projection, Domain | None]:
     """As `georeference`, with the regions' vertices for sites."""
     parts = [part for number in np.unique(found) for part in regions.polygons(number)]
     vertices = shapely.get_coordinates(parts)
     crs = given if given and given.lower() == "planar" else regions.crs or given
-    stated = crs or (boundary and boundary.crs)
+    boundaries = [boundary] if isinstance(boundary, Boundary) else boundary or []
+    stated = crs or any(one.crs for one in boundaries)
     if not stated and regions.is_geojson and could_be_degrees(vertices).all():
         note(
             f"{regions.name} was taken to be in degrees, as GeoJSON is. If not, give --crs planar."

@@ -5,8 +5,8 @@ import pandas as pd
 
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, name_some, note
+from stpde.io.cells import TEXT
 from stpde.io.numbers import Notation, clean, is_missing
-from stpde.io.sheets import TEXT
 from stpde.io.text import fold, tidy
 from stpde.layout import Covariate
 

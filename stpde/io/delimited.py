@@ -3,7 +3,8 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from contextlib import contextmanager
+from itertools import chain, islice, takewhile
 
 from stpde.errors import InputError, counted, note
 from stpde.io.header import HEAD_ROWS, Row, best_header
@@ -11,19 +12,32 @@ from stpde.io.header import HEAD_ROWS, Row, best_header
 SEPARATORS = ",;\t| "
 
 
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the csv module's limit, which one polygon in WKT can pass."""
+    usual = csv.field_size_limit(2**31 - 1)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
+
+
 def delimited_rows(text: str, name: str, wanted: Sequence[str]) -> tuple[str, Row, Iterator[Row]]:
     """The separator, the header, and the rows below it, none of whose cells can have shifted."""
     start = text[: 2**20]
+    # Agencies put any number of comments first, of which the last may be the header.
+    comments = takewhile(lambda line: line.startswith("#"), io.StringIO(start, newline=None))
+    top = 1 + max(sum(1 for _ in comments) - HEAD_ROWS // 2, 0)
     headers = {}
     for separator in SEPARATORS:
         try:
-            rows = _records(start, separator, name)
+            rows = _records(start, separator, name, top, strict=False)
             head = [_uncommented(row, separator) for row in islice(rows, HEAD_ROWS)]
         except InputError:
             head = []
         headers[separator] = best_header(head, wanted)
     separator = max(headers, key=lambda one: headers[one].merit)
-    rows = _records(text, separator, name, headers[separator].number)
+    rows = _records(text, separator, name, headers[separator].number, strict=True)
     header, first = _uncommented(next(rows, Row(0, [])), separator), list(islice(rows, 1))
     # R's write.table quotes its row names, and gives them no heading.
     lines = list(
@@ -35,13 +49,13 @@ def delimited_rows(text: str, name: str, wanted: Sequence[str]) -> tuple[str, Ro
     return separator, header, _aligned(chain(first, rows), len(header.cells), name, separator)
 
 
-def _records(text: str, separator: str, name: str, first: int | None = None) -> Iterator[Row]:
-    """Rows from line `first` on. Those of a whole table are held to the rules of quoting."""
-    number = skipped = (first or 1) - 1
+def _records(text: str, separator: str, name: str, first: int, strict: bool) -> Iterator[Row]:
+    """Rows from line `first` on. If `strict`, they are held to the rules of quoting."""
+    number = skipped = first - 1
     lines: Iterable[str] = islice(io.StringIO(text.replace("\0", ""), newline=None), skipped, None)
     if separator == " ":
         lines = (line.expandtabs().strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=bool(first))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     try:
         for cells in reader:
             yield Row(number + 1, cells)

@@ -22,11 +22,13 @@ class Header(NamedTuple):
 
 def best_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header:
     """The first row with most of the wanted names, or failing that the first of the usual width."""
-    names = {fold(name) for name in wanted}
+    names = {_unmarked(name) for name in wanted}
     widths = [len(row.cells) for row in rows]
     best = Header((0, 0), 1)
     for row, width in zip(rows, widths, strict=True):
-        found = names & {fold(cell) for cell in row.cells if isinstance(cell, str) and cell}
+        found = names & {
+            _unmarked(cell) for cell in row.cells if isinstance(cell, str) and 0 < len(cell) < 1000
+        }
         is_table = sum(cell != "" for cell in row.cells) > 1
         merit = (len(found), widths.count(width)) if is_table else (0, 0)
         if merit[0] > best.merit[0] or (not best.merit[0] and merit > best.merit):
@@ -36,7 +38,7 @@ def best_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header:
 
 def find_column(labels: Sequence[str], name: str) -> int | None:
     """The position of the label that is this name: exactly, or else but for case and spacing."""
-    for same in (tidy, fold):
+    for same in (tidy, fold, _unmarked):
         found = [i for i, label in enumerate(labels) if same(label) == same(name)]
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")
@@ -53,3 +55,8 @@ def missing_columns(file: str, labels: Sequence[str], names: Sequence[str]) -> I
     return InputError(
         f"{file} has no column {' and no '.join(map(repr, names))}. Its columns are {shown}.{guess}"
     )
+
+
+def _unmarked(label: str) -> str:
+    """Without the # that starts a header, as in #YY."""
+    return fold(label).removeprefix("#") or "#"

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stpde.arrays import Floats, Mask
-from stpde.errors import InputError, counted, name_some, note
-from stpde.io.sheets import TEXT, Sheet
+from stpde.errors import note
+from stpde.io.cells import TEXT, Sheet, refuse
+from stpde.io.screening import remove_codes
 
 # Any column's marks for no value, and those that a column of names could mean otherwise.
 ABSENT = ("", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "-", "--", "---", ".", "?", "\\n")
@@ -18,11 +19,9 @@ NO_NUMBER = (
     *("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞"),
 )
 SPREADSHEET_ERROR = r"#(div/0!|[a-zä]+[!?]|nv|n/d)"
-CODES = (
-    *(-99, -99.9, -99.99, -888, -999, -999.9, -999.99, -999.25, -7777, -8888, -9999, -9999.9),
-    *(-9999.99, -32767, -32768, -99999, -999999, 999.9, 9999, 9999.9, 32767, 65535, 99999, 999999),
+DETECTION_LIMIT = (
+    r"[<>≤≥]|(less|greater) than|(n\.?d\.?|b\.?d\.?l\.?|lo[dq]|trace|not? ?-?detect.*)$"
 )
-FILL_VALUE = 1e20  # and anything larger, as in NetCDF and GeoTIFF
 GROUPING = {".": ",", ",": "."}
 PATTERNS = {
     mark: rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
@@ -79,24 +78,32 @@ def read_numbers(cells: pd.Series, notation: Notation, usual: Floats | None = No
     else:
         values = _from_text(cells, notation)
     own = pd.to_numeric([mark.replace(",", ".") for mark in notation.missing], errors="coerce")
+    with np.errstate(over="ignore"):  # a file in single precision holds 9999.9 as 9999.900390625
+        own = np.r_[own, own.astype(np.float32)]
     values[~np.isfinite(values) | np.isin(values, own)] = np.nan
     if notation.codes:
-        _remove_codes(values, str(cells.name), usual)
+        remove_codes(values, str(cells.name), usual)
     return values
-
-
-def refuse(cells: pd.Series, problem: str) -> InputError:
-    """An error that shows where the first of these cells is, and what it holds."""
-    rows = name_some(cells.index.unique(), "row")
-    return InputError(f"Column {cells.name!r} has {str(cells.iloc[0])[:60]!r} in {rows}{problem}")
 
 
 def _from_text(cells: pd.Series, notation: Notation) -> Floats:
     text = clean(cells)
     present = ~is_missing(text, notation)
+    if notation.missing and (limits := ~present & _is_limit(text)).any():
+        note(
+            f"In column {cells.name!r}, {str(cells[limits].iloc[0])!r} marks a detection limit. "
+            f"Dropping those rows {_bias(text[limits])}."
+        )
     cells, text = cells[present], _signed(text[present])
     matches = _matches(text)
     if (bad := ~matches.any(axis=1).to_numpy()).any():
+        if (limits := bad & _is_limit(text)).any():
+            raise refuse(
+                cells[limits],
+                ", which marks a detection limit, and stpde fits only measured values. Dropping "
+                f"such rows with --missing {_bias(text[limits])}. A number in their place, such "
+                "as half a lower limit, does less harm.",
+            )
         raise refuse(
             cells[bad],
             ", where a number is needed. Correct it, or if it stands for no value, name it with "
@@ -107,6 +114,14 @@ def _from_text(cells: pd.Series, notation: Notation) -> Floats:
     values = np.full(len(present), np.nan)
     values[present] = plain.astype("float64[pyarrow]").to_numpy(float)
     return values
+
+
+def _is_limit(text: pd.Series) -> Mask:
+    return (text.str.match(DETECTION_LIMIT) & (text != "<na>")).to_numpy(bool)
+
+
+def _bias(limits: pd.Series) -> str:
+    return f"biases the map {'downwards' if limits.iloc[0][0] in '>≥g' else 'upwards'}"
 
 
 def _signed(text: pd.Series) -> pd.Series:
@@ -152,20 +167,3 @@ def _decimal_mark(
             f"{example.replace(GROUPING[mark], '')}."
         )
     return mark
-
-
-def _remove_codes(values: Floats, name: str, usual: Floats | None) -> None:
-    """A code such as -9999 means no value, unless the `usual` values, or the others, come near."""
-    coded = np.isin(values.round(4), CODES) | (np.abs(values) >= FILL_VALUE)
-    others = values[~coded & ~np.isnan(values)] if usual is None else usual
-    if not len(others):
-        return
-    low, high = others.min(), others.max()
-    for code in np.unique(values[coded]):
-        if code < low - (high - low) or code < 0 <= low or code > high + 3 * (high - low):
-            found = values == code
-            values[found] = np.nan
-            note(
-                f"In column {name!r}, {code:g} lies far from the rest and was taken to mean no "
-                f"value, in {counted(found.sum(), 'cell')}. To keep it, give --keep-codes."
-            )

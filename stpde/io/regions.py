@@ -12,12 +12,17 @@ import shapely
 
 from stpde.arrays import Indices
 from stpde.basis.regions import Shapes
-from stpde.errors import InputError, name_some
+from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import Domain, valid_domain
-from stpde.io.boundaries import GDAL_SUFFIXES, Features, from_gdal, from_geojson, require_usable
+from stpde.io.boundaries import require_usable
+from stpde.io.crs import stated_crs
+from stpde.io.formats.features import Features, simple_parts
+from stpde.io.formats.wkt import read_wkt
 from stpde.io.header import find_column
+from stpde.io.kinds import Kind
+from stpde.io.layers import read_shapes
 from stpde.io.sheets import from_text
-from stpde.io.text import decode, fold, read_bytes, tidy
+from stpde.io.text import decode, fold, tidy
 
 UNKNOWN = -1
 
@@ -44,8 +49,8 @@ class Regions(NamedTuple):
 
     def polygons(self, number: int) -> list[shapely.Polygon]:
         """The parts, not yet checked or merged: that must wait until longitudes are unwrapped."""
-        parts = shapely.force_2d(shapely.get_parts(shapely.get_parts(self.parts[number])))
-        polygons = [one for one in parts if isinstance(one, shapely.Polygon) and not one.is_empty]
+        parts = simple_parts(self.parts[number])
+        polygons = [one for one in parts if isinstance(one, shapely.Polygon)]
         if not polygons:
             raise InputError(f"The region {self.keys[number]!r} of {self.name} is not a polygon.")
         return polygons
@@ -61,18 +66,17 @@ class Regions(NamedTuple):
         return valid[0] if len(valid) == 1 else shapely.union_all(valid)
 
 
-def read_regions(path: Path, key: str, layer: str | None = None) -> Regions:
-    """From GeoJSON, a shapefile, a GeoPackage, or a table with a column of WKT."""
-    is_geojson = False
+def read_regions(
+    path: Path, key: str, layer: str | None = None, encoding: str | None = None
+) -> Regions:
+    """From a GIS file, or a table with a column of WKT."""
+    file, features = read_shapes(path, layer, of_regions=True, encoding=encoding)
     try:
-        if path.suffix.lower() in GDAL_SUFFIXES:
-            features = from_gdal(path, layer, of_regions=True)
-        elif is_geojson := b'"type"' in (content := read_bytes(path)) and b"{" in content:
-            features = from_geojson(decode(content, path.name, None), path.name)
-        else:
-            features = _from_table(decode(content, path.name, None), path.name, key)
+        features = features or _from_table(
+            decode(file.content, file.name, encoding), file.name, key
+        )
     except shapely.GEOSException as error:
-        raise InputError(f"{path.name} has a geometry that cannot be read: {error}") from None
+        raise InputError(f"{file.name} has a geometry that cannot be read: {error}") from None
     require_usable(features.shapes, path.name)
     fields = list(features.fields)
     if (found := find_column(fields, key)) is None:
@@ -84,7 +88,10 @@ def read_regions(path: Path, key: str, layer: str | None = None) -> Regions:
     for value, shape in zip(features.fields[fields[found]], features.shapes, strict=True):
         if text := _text(value):
             parts[text].append(shape)
-    return Regions(path.name, list(parts), list(parts.values()), features.crs, is_geojson)
+    if n_unnamed := len(features.shapes) - sum(map(len, parts.values())):
+        note(f"Ignored {counted(n_unnamed, 'shape')} with no {key!r} in {path.name}.")
+    crs = features.crs if stated_crs(features.crs, path.name) else None
+    return Regions(path.name, list(parts), list(parts.values()), crs, file.kind == Kind.JSON)
 
 
 def _from_table(text: str, name: str, key: str) -> Features:
@@ -93,7 +100,7 @@ def _from_table(text: str, name: str, key: str) -> Features:
     for label, column in columns.items():
         if any(re.match(r"\s*(multi)?polygon", cell, re.IGNORECASE) for cell in column[:100]):
             del columns[label]
-            return Features(shapely.from_wkt([cell or None for cell in column]), None, columns)
+            return Features([read_wkt(cell) if cell else None for cell in column], None, columns)
     raise InputError(
         f"{name} is not GeoJSON, a shapefile, a GeoPackage, or a table with a column of WKT."
     )

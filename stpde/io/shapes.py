@@ -10,9 +10,10 @@ import pandas as pd
 
 from stpde.arrays import MAX_ROWS
 from stpde.errors import InputError, name_some, note
+from stpde.io.cells import Sheet
+from stpde.io.degrees import is_coordinate
 from stpde.io.header import find_column
-from stpde.io.numbers import clean, is_number
-from stpde.io.sheets import Sheet
+from stpde.io.numbers import Notation, clean, is_missing
 from stpde.io.text import fold
 from stpde.io.times import is_time
 
@@ -20,14 +21,17 @@ TOTALS = re.compile(
     r"((grand |sub)?total[es]?|sum(me|ma)?|somm[ae]|gesamt|mean|average|median|min(imum)?"
     r"|max(imum)?|count|std?\.? ?dev):?"
 )
+WIDTH = r"\d*[sdn]"  # of a column, in the second row of the USGS's tables
+MOST_UNIT_ROWS = 5
 EDGE_ROWS = 30  # remarks and totals are looked for among so many rows at each end
 
 
 def without_remarks(sheet: Sheet, x: str, y: str) -> Sheet:
     """The table without units under the header, repeats of it, comments, totals and footnotes."""
     cells = sheet.cells
-    xs, ys, first = (clean(one) for one in (sheet.column(x), sheet.column(y), cells.iloc[:, 0]))
-    has_site = is_number(xs) | is_number(ys)
+    axes = [sheet.position(x), sheet.position(y)]
+    xs, ys, first = (clean(cells.iloc[:, position]) for position in [*axes, 0])
+    has_site = is_coordinate(cells.iloc[:, axes[0]]) | is_coordinate(cells.iloc[:, axes[1]])
     is_header = (xs.isin([fold(x), fold(y)]) & ys.isin([fold(x), fold(y)])).to_numpy(bool)
     for number, *labels in cells[is_header].itertuples():
         if [fold(str(label)) for label in labels] != [fold(label) for label in cells]:
@@ -36,8 +40,10 @@ def without_remarks(sheet: Sheet, x: str, y: str) -> Sheet:
             )
     is_comment = first.str.match(r"#[^!/]*$").to_numpy(bool) & ~has_site
     remark = is_header | is_comment
-    for row in range(min(len(cells), 3)):
-        if clean(cells.iloc[row]).str.match(r"[+-]?\d").any():
+    for row in range(min(len(cells), MOST_UNIT_ROWS)):
+        if not remark[row] and not _holds_units(
+            cells.iloc[row : row + EDGE_ROWS], has_site[row], axes
+        ):
             break
         remark[row] = True
     # A name such as Max or Mean is data if other rows have it too.
@@ -54,6 +60,22 @@ def without_remarks(sheet: Sheet, x: str, y: str) -> Sheet:
         rows = name_some(cells.index[remark], "row")
         note(f"Skipped {rows} of {sheet.name}, as units, totals or remarks rather than data.")
     return replace(sheet, cells=cells[~remark])
+
+
+def _holds_units(rows: pd.DataFrame, has_site: bool, axes: list[int]) -> bool:
+    """Whether the first of these rows has words where those below it have numbers or dates."""
+    if clean(rows.iloc[0]).str.fullmatch(WIDTH).all() and rows.shape[1] > 2:
+        return True
+    if has_site:
+        return False
+    text = clean(pd.Series(rows.to_numpy(object).ravel()))
+    is_datum = text.str.match(r"[<>(+-]* ?[nsew]? ?[.,]?\d").to_numpy(bool).reshape(rows.shape)
+    is_word = ~is_datum & ~is_missing(text, Notation(None)).reshape(rows.shape)
+    has_data = is_datum[1:].sum(axis=0) > is_word[1:].sum(axis=0) - MOST_UNIT_ROWS
+    has_data &= is_datum[1:].any(axis=0)
+    if axes[0] != axes[1] and is_word[0, axes].all():
+        return True
+    return bool(is_word[0, has_data].sum() > is_datum[0].sum())
 
 
 def time_columns(sheet: Sheet, others: Sequence[str]) -> dict[int, str]:

@@ -1,165 +1,111 @@
-"""Finding the table in a CSV, TSV, xlsx or Parquet file. Cells are not yet interpreted."""
+"""Finding the table in a file of any format. Cells are not yet interpreted."""
 
-import io
 import warnings
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date, time, timedelta
-from itertools import islice
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from stpde.arrays import MAX_ROWS
 from stpde.errors import InputError
-from stpde.io.delimited import delimited_rows
-from stpde.io.header import HEAD_ROWS, Row, best_header, find_column, missing_columns
-from stpde.io.text import MAX_BYTES, decode, read_bytes, tidy
-from stpde.progress import progress
+from stpde.io.cells import TEXT, Sheet, Table, table_of_rows
+from stpde.io.delimited import delimited_rows, long_cells
+from stpde.io.files import File, files_in
+from stpde.io.formats.netcdf import netcdf_table
+from stpde.io.formats.parquet import parquet_table
+from stpde.io.formats.workbook import workbook_tables
+from stpde.io.header import HEAD_ROWS, find_column
+from stpde.io.kinds import Kind
+from stpde.io.layers import GIS_KINDS, layers_of, note_left_out, unique_names
+from stpde.io.points import sheet_of_layer
+from stpde.io.text import decode, fold
 
-TEXT = "string[pyarrow]"
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """A file's cells, under their header, indexed by the row numbers that the user sees."""
-
-    name: str
-    cells: pd.DataFrame
-    separator: str | None = None
-
-    def column(self, name: str) -> pd.Series:
-        """The column of this name, in any letter case."""
-        found = find_column(list(self.cells.columns), name)
-        if found is None:
-            raise missing_columns(self.name, list(self.cells.columns), [name])
-        return self.cells.iloc[:, found].rename(name)
-
-    def has(self, name: str) -> bool:
-        return find_column(list(self.cells.columns), name) is not None
+TABLE_KINDS = (Kind.TEXT, Kind.WORKBOOK, Kind.PARQUET, Kind.NETCDF, *GIS_KINDS)
 
 
 def read_sheet(
     path: Path, wanted: Sequence[str], encoding: str | None = None, sheet: str | None = None
 ) -> Sheet:
-    """The table whose header has most of the wanted names. The content decides the format."""
-    content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
-        found = _from_workbook(content, path.name, wanted, sheet)
-    elif sheet is not None:
-        raise InputError(f"--sheet was given, but {path.name} is not an xlsx workbook.")
-    elif content.startswith(b"PAR1"):
-        found = _from_parquet(content, path.name)
-    elif content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SQLite", b"\x89HDF", b"CDF\x01")):
-        raise InputError(
-            f"{path.name} is a binary file of another kind, such as an old or encrypted workbook. "
-            "Save it as CSV, xlsx or Parquet."
-        )
-    else:
-        found = from_text(decode(content, path.name, encoding, wanted), path.name, wanted)
-    if found.cells.empty:
+    """The sheet, layer or archived file that is named, or else has most of the wanted columns."""
+    files = files_in(path)
+    if not (readable := [file for file in files if file.kind in TABLE_KINDS]):
+        first = files[0]
+        advice = (
+            "Unpack it first." if "archive" in first.kind
+            else "Give the .shp file instead." if ".shp" in first.kind
+            else "Save it as CSV, xlsx or Parquet."
+        )  # fmt: skip
+        raise InputError(f"{first.name} is {first.kind}. {advice}")
+    offers = [(file, table) for file in readable for table in _tables(file, wanted, encoding)]
+    if not offers:
         raise InputError(f"{path.name} has no rows of data.")
+    names = unique_names([table.name for _, table in offers], [file for file, _ in offers])
+    tables = dict(zip(names, (table for _, table in offers), strict=True))
+    name = _named(tables, sheet, path.name) if sheet else _best(tables, wanted, path.name)
+    _require_few_rows(tables[name].n_rows, path.name)
+    found = tables[name].read()
+    _require_few_rows(len(found.cells), found.name)
+    if found.cells.empty:
+        raise InputError(f"{found.name} has no rows of data.")
+    if not sheet:
+        others = [other for other in names if other != name]
+        note_left_out(others, "table", f" Of {path.name}, only {name!r} counts; see --sheet.")
+    note_left_out([file.name for file in files if file.kind not in TABLE_KINDS], "file")
     return found
 
 
 def from_text(text: str, name: str, wanted: Sequence[str]) -> Sheet:
     _require_few_rows(max(text.count("\n"), text.count("\r")) - HEAD_ROWS, name)
-    separator, header, rows = delimited_rows(text, name, wanted)
-    return Sheet(name, _table(header, rows, TEXT), separator)
+    with long_cells():
+        separator, header, rows = delimited_rows(text, name, wanted)
+        return Sheet(name, table_of_rows(header, rows, TEXT), separator)
 
 
-def _from_workbook(content: bytes, name: str, wanted: Sequence[str], title: str | None) -> Sheet:
-    import openpyxl
+def _tables(file: File, wanted: Sequence[str], encoding: str | None) -> list[Table]:
+    def read_text() -> Sheet:
+        return from_text(decode(file.content, file.name, encoding, wanted), file.name, wanted)
 
-    try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > MAX_BYTES
-        ):
-            raise InputError(
-                f"{name} unpacks to over {MAX_BYTES // 2**30} GiB. Save it as Parquet."
-            )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            page = _choose_page(book.worksheets, name, wanted, title)
-            start = best_header(list(islice(_page_rows(page), HEAD_ROWS)), wanted).number
-            rows = (row for row in _page_rows(page) if row.number >= start)
-            return Sheet(name, _table(next(rows, Row(0, [])), rows, object))
-    except InputError:
-        raise
-    except Exception as error:  # its parsers fail in many ways
-        raise InputError(f"{name} is damaged, or is not an xlsx workbook ({error}).") from None
+    if file.kind == Kind.WORKBOOK:
+        return workbook_tables(file, wanted)
+    if file.kind == Kind.PARQUET:
+        return [parquet_table(file)]
+    if file.kind == Kind.NETCDF:
+        return [netcdf_table(file, wanted)]
+    if file.kind in GIS_KINDS:
+        layers = layers_of(file, encoding)
+        return [Table(layer.name, partial(sheet_of_layer, file, layer)) for layer in layers]
+    return [Table(file.stem, read_text)]
 
 
-def _choose_page(pages: list[Any], name: str, wanted: Sequence[str], title: str | None) -> Any:
-    titles = [page.title for page in pages]
-    if title is not None:
-        if (found := find_column(titles, title)) is None:
-            raise InputError(f"{name} has no sheet {title!r}. Its sheets are {titles}.")
-        return pages[found]
-    merits = [best_header(list(islice(_page_rows(p), HEAD_ROWS)), wanted).merit[0] for p in pages]
-    best = [page for page, merit in zip(pages, merits, strict=True) if merit == max(merits)]
-    if len(best) > 1 and max(merits):
+def _named(tables: dict[str, Table], sheet: str, file: str) -> str:
+    names = list(tables)
+    for spelling in (sheet, Path(sheet).stem):
+        if (found := find_column(names, spelling)) is not None:
+            return names[found]
+    raise InputError(f"{file} has no sheet {sheet!r}. For --sheet, it has {names}.")
+
+
+def _best(tables: dict[str, Table], wanted: Sequence[str], file: str) -> str:
+    if len(tables) == 1:
+        return next(iter(tables))
+    merits = {name: _merit(table, wanted) for name, table in tables.items()}
+    best = [name for name, merit in merits.items() if merit == max(merits.values())]
+    if len(best) > 1 and merits[best[0]] > 0:
         raise InputError(
-            f"The sheets {[page.title for page in best]} of {name} all have these columns. "
-            "Choose one with --sheet."
+            f"The tables {best} of {file} all have these columns. Choose one with --sheet."
         )
     return best[0]
 
 
-def _page_rows(page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # some programs record them wrongly
-    for number, cells in enumerate(page.iter_rows(values_only=True), 1):
-        yield Row(number, [_workbook_cell(cell) for cell in cells])
-
-
-def _workbook_cell(cell: Any) -> Any:
-    """Text, or a number, which must stay one: as text, 1.234 would be ambiguous."""
-    if isinstance(cell, date | time):
-        return cell.isoformat().removesuffix("T00:00:00")
-    return "" if cell is None else str(cell) if isinstance(cell, bool | timedelta) else cell
-
-
-def _from_parquet(content: bytes, name: str) -> Sheet:
-    import pyarrow as pa
-    from pyarrow import parquet
-
+def _merit(table: Table, wanted: Sequence[str]) -> float:
+    """How many of the wanted columns it has. Points, or else a fault to report, break a tie."""
     try:
-        file = parquet.ParquetFile(pa.BufferReader(content))
-        _require_few_rows(file.metadata.num_rows, name)
-        table = file.read().to_pandas(ignore_metadata=True)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{name} is damaged, or is not a Parquet file ({error}).") from None
-    table = table.drop(columns="__index_level_0__", errors="ignore")
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "iufM":
-            table.isetitem(
-                position, table.iloc[:, position].map(str, "ignore").astype(TEXT).fillna("")
-            )
-    return Sheet(name, table.set_axis(table.index + 1), separator=",")
-
-
-def _table(header: Row, rows: Iterable[Row], dtype: Any) -> pd.DataFrame:
-    """The rows that are not blank, at the header's width."""
-    labels = [tidy(str(cell)) for cell in header.cells]
-    width = len(labels)
-    filled = (
-        row if len(row.cells) == width else Row(row.number, (row.cells + [""] * width)[:width])
-        for row in progress(rows, "Reading", "row")
-        if any(str(cell).strip() for cell in row.cells[:width])
-    )
-    parts = [
-        pd.DataFrame([row.cells for row in batch], [row.number for row in batch], dtype=dtype)
-        for batch in iter(lambda: list(islice(filled, 100_000)), [])
-    ]
-    if not parts:
-        return pd.DataFrame(columns=labels)
-    table = pd.concat(parts).set_axis(labels, axis=1)
-    used = [bool(label) or (table.iloc[:, i] != "").any() for i, label in enumerate(labels)]
-    return table.loc[:, used]
+        with warnings.catch_warnings(action="ignore"):
+            sheet = None if table.labels else table.read()
+            labels = table.labels() if table.labels else list(sheet.cells) if sheet else []
+    except InputError:
+        return 0
+    count = len({*map(fold, wanted)} & {fold(str(label)) for label in labels})
+    return count + 0.5 if sheet and sheet.axes else count or -1
 
 
 def _require_few_rows(count: int, name: str) -> None:

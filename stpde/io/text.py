@@ -41,13 +41,19 @@ def require_file(path: Path) -> None:
         )
 
 
-def decode(content: bytes, name: str, encoding: str | None, words: Iterable[str] = ()) -> str:
-    """The text. Where nothing marks the encoding, it is one in which the `words` appear."""
+def marked_encoding(content: bytes) -> str | None:
+    """That of a byte-order mark, or UTF-16 if every other byte is zero."""
     marked = next((codec for mark, codec in MARKS.items() if content.startswith(mark)), None)
     start = content[:400]
     for codec, zeros in [("utf-16-le", start[1::2]), ("utf-16-be", start[::2])]:
         if not marked and zeros.count(0) > 0.7 * len(zeros):
             marked = codec
+    return marked
+
+
+def decode(content: bytes, name: str, encoding: str | None, words: Iterable[str] = ()) -> str:
+    """The text. Where nothing marks the encoding, it is one in which the `words` appear."""
+    marked = marked_encoding(content)
     try:
         return content.decode(encoding or marked or "utf-8").removeprefix("\ufeff")
     except LookupError:
@@ -72,15 +78,15 @@ def fold(text: str) -> str:
 
 
 def _decode_unmarked(content: bytes, name: str, words: list[str]) -> str:
-    def shows_words(codec: str) -> bool:
+    def n_words(codec: str) -> int:
         head = fold(content[:20_000].decode(codec, "replace"))
-        return all(word in head for word in words)
+        return sum(word in head for word in words)
 
-    page = next(filter(shows_words, CODE_PAGES), CODE_PAGES[0])
+    page = max(CODE_PAGES, key=n_words)
     text = content.decode("utf-8", "surrogateescape").removeprefix("\ufeff")
     strays = re.compile("[\udc80-\udcff]+")
     n_valid = len(text) - len(text.encode("ascii", "ignore")) - len("".join(strays.findall(text)))
-    if shows_words("utf-8") and n_valid >= len(strays.findall(text)):  # UTF-8, edited elsewhere
+    if n_words("utf-8") >= n_words(page) and n_valid >= len(strays.findall(text)):
         note(f"{name} is UTF-8 with some stray bytes, which were read as {page}.")
         return strays.sub(
             lambda run: run[0].encode("utf-8", "surrogateescape").decode(page, "replace"), text

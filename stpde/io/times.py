@@ -12,7 +12,8 @@ from dateutil import parser
 
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, note
-from stpde.io.numbers import Notation, clean, is_missing, is_number, read_numbers, refuse
+from stpde.io.cells import TypedDate, refuse
+from stpde.io.numbers import Notation, clean, is_missing, is_number, read_numbers
 from stpde.layout import Clock
 
 ORDERS = ("day-first", "month-first")
@@ -20,6 +21,9 @@ YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?=$|[ t,])
 YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})(?:[-/.](\d{1,2}))?(?=$|[ t,])(.*)")
 MONTH_YEAR = re.compile(r"(\d{1,2})[-/.](\d{4})$")
 ZONE = re.compile(r"(.*\d:\d\d.*?) ?(?:(?:utc|gmt)? ?([+-])(\d{1,2}):?(\d\d)?|z|utc|gmt)$")
+DOTTED_CLOCK = re.compile(r"(?<=\d)(,? )([012]?\d)[.h]([0-5]\d)(?:\.([0-5]\d))?(?=$|[ zap+-])")
+# Python takes the decimals of an hour or a minute for those of a second.
+ISO = re.compile(r"(\d{4}-\d\d-\d\d|\d{8}(?=t))(?!.\d\d(:?\d\d)?[.,])")
 YEAR, MONTH, DAY = r"(?:1[89]|2[01])\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
 # Dates that pass for numbers.
 COMPACT = {
@@ -62,7 +66,9 @@ def read_times(
     if form == "number" or (form is None and numeric.mean() > 0.5):
         return read_numbers(cells, notation), Clock()
 
-    moments = _moments(distinct, form)
+    first_cells = cells[present].iloc[np.unique(which, return_index=True)[1]]
+    is_typed = [isinstance(cell, TypedDate) for cell in first_cells]
+    moments = _moments(distinct, form, is_typed)
     days, zoned = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
     zoned[present] = np.array([bool(moment.tzinfo) for moment in moments])[which]
     days[present] = np.array([(m - EPOCHS[bool(m.tzinfo)]) / ONE_DAY for m in moments])[which]
@@ -111,9 +117,14 @@ def _numeric_form(text: pd.Series) -> str:
     return "number"
 
 
-def _moments(text: pd.Series, form: str | None) -> list[datetime]:
+def _moments(text: pd.Series, form: str | None, is_typed: list[bool]) -> list[datetime]:
     form = form or _order(text)
-    moments = [_parse(spelling, form) for spelling in text.tolist()]
+    if form in ORDERS and (dotted := next(filter(None, map(DOTTED_CLOCK.search, text)), None)):
+        note(f"In {dotted.string!r}, the time was read as {dotted[2]}:{dotted[3]}.")
+    moments = [
+        _parse(spelling, ORDERS[0] if typed else form)
+        for spelling, typed in zip(text.tolist(), is_typed, strict=True)
+    ]
     if (bad := np.array([moment is None for moment in moments])).any():
         raise refuse(
             text[bad],
@@ -151,12 +162,14 @@ def _order(text: pd.Series) -> str:
 
 def _parse(text: str, form: str) -> datetime | None:
     try:
+        if form in ORDERS:
+            text = DOTTED_CLOCK.sub(lambda it: f" {it[2]}:{it[3]}:{it[4] or '00'}", text)
         if form in ORDERS and (midnight := re.sub(r"(?<=[ t])24(?=:00)", "00", text)) != text:
             moment = _parse(midnight, form)
             return moment and moment + ONE_DAY
         if form not in ORDERS:
             return datetime.strptime(text.upper().removesuffix(".0" * ("." not in form)), form)
-        if re.match(r"\d{4}-\d\d-\d\d|\d{8}t", text):
+        if ISO.match(text):
             try:
                 return datetime.fromisoformat(text.upper())
             except ValueError:
@@ -191,6 +204,8 @@ def _parse_freely(text: str, day_first: bool) -> datetime | None:
         if rest and not re.match(r"\d{1,2}(:\d\d| ?[ap]m)", rest):
             return None
         moment = parser.parse(rest.upper(), default=day, tzinfos=_no_names) if rest else day
+    elif re.search(r"\d \d\d?[.,]\d+\b(?![.,])", text) and ":" not in text:
+        return None  # decimal hours, or minutes?
     elif re.search("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text):
         moment = parser.parse(text.upper(), default=datetime(4, 1, 1), tzinfos=_no_names)
         if moment.year == 4 or re.findall(r"\d{4}", text) not in ([], [str(moment.year)]):

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stpde.basis.tensor import FieldBasis
-from stpde.errors import SmoothingWarning
+from stpde.arrays import Floats, distinct_sites
+from stpde.errors import SmoothingWarning, counted
+from stpde.geometry import Mesh
 from stpde.models.estimate import Estimate
 
+FEW_TRIANGLES = 20
 FOR_GCV = " or try criterion='reml'"
 UNSMOOTHED = {
     "lambda_s": "the fit is not smoothed in space. The data may have little noise, or repeat each "
@@ -27,7 +29,7 @@ def warn_if_doubtful(estimate: Estimate, ends: Mapping[str, int]) -> None:
         ends = {"lambda_s": ends["lambda_s"], "lambda_t": in_time}
     messages = [
         f"The best {name} lies at the end of the search: "
-        f"{UNSMOOTHED[name] if end < 0 else _smoothest(estimate.basis, name)}."
+        f"{UNSMOOTHED[name] if end < 0 else _smoothest(estimate, name)}."
         for name, end in ends.items()
         if end
     ]
@@ -58,13 +60,25 @@ def warn_if_overdispersed(estimate: Estimate) -> None:
         )
 
 
-def _smoothest(basis: FieldBasis, name: str) -> str:
+def describe_crowding(mesh: Mesh, points: Floats) -> str | None:
+    """If the sites lie in so few triangles that no field on the mesh can tell them apart."""
+    sites = distinct_sites(points)[0]
+    n_used = len(np.unique(mesh.locate(sites[:: 1 + len(sites) // 10_000])[0]))
+    if n_used > min(len(sites) / 3, len(mesh.triangles) / 20, FEW_TRIANGLES):
+        return None
+    return f"{counted(len(sites), 'site')} lie in only {counted(n_used, 'triangle')}"
+
+
+def _smoothest(estimate: Estimate, name: str) -> str:
+    basis = estimate.basis
     if name == "lambda_initial":
         return "the data show no pattern in the initial state, so it is the steady one"
     if name == "lambda_t" and basis.time_basis:
         course = basis.time_basis.smoothest
         lacking = "curvature" if course == "linear" else "finer pattern"
         return f"the data show no {lacking} in time, so the field is {course} in time"
+    if crowding := describe_crowding(basis.mesh, estimate.data.points):
+        return f"the mesh is too coarse to show a pattern in space, as {crowding}"
     if basis.separable and basis.has_free_level and not basis.baseline.any():
         return "the data show no pattern in space, so the field is flat on each piece"
     return "the data show no departure from the operator's equation, so the field solves it"

@@ -138,6 +138,9 @@ def test_a_boundary_is_found_and_covariates_may_be_text(tmp_path):
     sample = race_of(data, range(1), 3).sample
     assert sample.has_boundary and sample.domain.area == pytest.approx(1e6)
     assert sample.covariates.shape == (30, 2) and data.files[-1].name == "shore.wkt"
+    (data.folder / "land.wkt").write_text(shapely.box(-10, -10, 1010, 50).wkt)
+    assert race_of(data, range(1), 3).sample.domain.area == pytest.approx(0.95e6)
+    assert data.files[-1].name == "land.wkt"
 
 
 def test_the_standings_are_sums_over_all_held_out_rows(tmp_path):

@@ -42,13 +42,11 @@ def read(tmp_path, monkeypatch):
     """Reads a table as `fit` does, and gives its notes too."""
     monkeypatch.chdir(tmp_path)
 
-    def run(content, flags="--x x --y y --value z"):
+    def run(content, flags="--x x --y y --value z", name="data"):
         if content is not None:
-            (tmp_path / "data").write_bytes(
-                content.encode() if isinstance(content, str) else content
-            )
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         with remarks() as said:
-            data = read_dataset(parser().parse_args(f"fit data --out out {flags}".split()))
+            data = read_dataset(parser().parse_args(f"fit {name} --out out {flags}".split()))
         return data, " ".join(said["notes"])
 
     return run

@@ -1,0 +1,77 @@
+"""The table of points at which a saved model is to predict."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+
+from pyproj import CRS
+
+from stpde.arrays import Floats
+from stpde.cli.dataset import require_columns
+from stpde.errors import note
+from stpde.geometry.projection import conversion
+from stpde.io.cells import Sheet
+from stpde.io.coordinates import are_lon_lat, usual_axes
+from stpde.io.crs import read_crs
+from stpde.io.date_parts import parts_of, time_cells, time_columns_of
+from stpde.io.degrees import read_coordinates
+from stpde.io.numbers import Notation
+from stpde.io.shapes import without_remarks
+from stpde.io.sheets import read_sheet
+from stpde.io.times import read_times_as
+from stpde.layout import Layout
+
+
+class Points:
+    """A table with the fit's columns, and `others`. With a `key`, its rows name regions."""
+
+    def __init__(
+        self,
+        options: Namespace,
+        layout: Layout,
+        others: Iterable[str | None],
+        key: str | None = None,
+    ) -> None:
+        self._options, self._layout = options, layout
+        times = [name for name in layout.axes[2:3] if name]
+        names = [*filter(None, others), *(covariate.name for covariate in layout.covariates)]
+        wanted = [*([key] if key else layout.axes[:2]), *names]
+        wanted += [part for name in times for part in time_columns_of(name)]
+        sheet = read_sheet(options.points, wanted, options.encoding, options.sheet)
+        self._axes = _axes(sheet, layout)
+        names += [part for name in times for part in parts_of(sheet, name)]
+        require_columns(sheet, [*([key] if key else self._axes), *names])
+        self.sheet = sheet if key else without_remarks(sheet, *self._axes)
+        missing = [*layout.missing, *options.missing]
+        self.notation = Notation.of(self.sheet, options.decimal, missing, codes=False)
+
+    def sites(self) -> Floats:
+        """In the coordinates of the fitted data."""
+        sheet, fitted = self.sheet, self._layout.projection.crs
+        sites = read_coordinates(sheet, self._axes, self.notation)[0]
+        if self._axes == sheet.axes and sheet.crs and fitted:
+            change = conversion(read_crs(sheet.crs, sheet.name), CRS(fitted))
+            return change(sites) if change else sites
+        if self._axes != self._layout.axes[:2]:
+            note(
+                "Took {!r} and {!r} for the fit's {!r} and {!r}.".format(
+                    *self._axes, *self._layout.axes
+                )
+            )
+        return sites
+
+    def times(self) -> Floats:
+        options, layout = self._options, self._layout
+        cells, form = time_cells(self.sheet, layout.axes[2], self.notation, options.time_format)
+        return read_times_as(layout.clock, cells, self.notation, form, options.timezone)
+
+
+def _axes(sheet: Sheet, layout: Layout) -> tuple[str, str]:
+    """A GIS file's own points, or the fit's columns, or else others that can only mean the same."""
+    x, y = layout.axes[:2]
+    if sheet.axes and sheet.crs and layout.projection.crs:
+        return sheet.axes
+    if sheet.has(x) or sheet.has(y):
+        return x, y
+    found = sheet.axes or usual_axes(list(sheet.cells.columns))
+    in_degrees = layout.projection.centre is not None
+    return found if found and (are_lon_lat(*found) == in_degrees or sheet.axes) else (x, y)

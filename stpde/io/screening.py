@@ -1,0 +1,203 @@
+"""Screening before a fit. One test finds what lies far from the rest; its form says what it is.
+
+The test is on distinct values, so a code is found however many rows have it.
+"""
+
+import re
+import shlex
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from stpde.arrays import Floats, Indices, Mask, distinct_sites
+from stpde.errors import counted, name_some, note
+from stpde.io.cells import TEXT, Sheet
+from stpde.io.coordinates import could_be_degrees, words
+
+FAR = 3  # a gap of so many times the range of the rest
+FAR_AMONG_FEW, FEW = 20, 10  # small samples have wide gaps by chance
+MOST_WILD = 0.25  # a larger share is another regime, such as a second lake
+UNIT_FACTOR = 30  # values so many times the rest may be in other units
+
+# These mean no value even in one cell.
+SURE_CODES = (
+    *(-99, -99.9, -99.99, -888, -999, -999.9, -999.99, -999.25, -7777, -8888, -9999, -9999.9),
+    *(-9999.99, -32767, -32768, -99999, -999999, 999.9, 9999, 9999.9, 32767, 65535, 99999, 999999),
+)
+FILL_VALUE = 1e20  # and anything larger, as in NetCDF and GeoTIFF
+# These are also real values now and then: runs of one digit, and the limits of integers.
+LIKELY_CODES = (
+    *(
+        float(f"{start}{start[-1] * more}.{start[-1] * decimals}")
+        for start in ("-9", "99", "-88", "-77", "-666", "888", "7777")
+        for more in range(9)
+        for decimals in range(5)
+    ),
+    *(-128, 255, -99.9999, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1, -1e10, 1e10),
+)
+UNIT = re.compile(r".*[/%°µμ].*|deg.*|pp[mbt]|[mck]?[mgl]|f(ee)?t|in|met(er|re)s?|[cfk]|[fn]tu|psu")
+
+
+def remove_codes(values: Floats, name: str, usual: Floats | None) -> None:
+    """A code such as -9999 means no value, unless the `usual` values, or the others, come near."""
+    is_sure = _among(values, SURE_CODES) | (np.abs(values) >= FILL_VALUE)
+    coded = is_sure | _among(values, LIKELY_CODES)
+    for code in np.unique(values[coded])[:1000]:
+        found = values == code
+        sure, repeated = is_sure[found.argmax()], found.sum() > 1 or usual is not None
+        rest = values[~(is_sure if sure else coded) & ~np.isnan(values)] if usual is None else usual
+        if len(rest) and _is_plain_code(code, rest, sure, repeated):
+            values[found] = np.nan
+            note(
+                f"In column {name!r}, {code:g} lies far from the rest and was taken to mean no "
+                f"value, in {counted(found.sum(), 'cell')}. To keep it, give --keep-codes."
+            )
+
+
+def screen(
+    sheet: Sheet,
+    kept: Mask,
+    sites: Floats | None,
+    columns: Mapping[str, Floats],
+    times: Mapping[str, Floats],
+    drop_codes: bool,
+) -> Mask:
+    """Name the doubtful among the `kept` rows, and give those that remain."""
+    rows = sheet.cells.index
+    if sites is not None:
+        placeholder = kept & (sites == 0).all(axis=1)
+        placeholder[kept] &= _remote(sites[kept], 1) if placeholder.any() else False
+        if placeholder.any() and drop_codes:
+            note(
+                f"Dropped {_rows(rows[placeholder])}: 0, 0 lies far from the other sites, and was "
+                "taken to mean no position. To keep it, give --keep-codes."
+            )
+            kept = kept & ~placeholder
+        if (stray := _remote(sites[kept], FAR)).any():
+            note(
+                f"Check the coordinates in {_rows(rows[kept][stray])}: they lie far from the "
+                "rest, and stretch the map."
+            )
+    for name, values in times.items():
+        wild = _outside(values[kept], _bulk(np.unique(values[kept])))
+        if 0 < _distinct_share(values[kept], wild) <= MOST_WILD:
+            note(f"Check {name!r} in {_rows(rows[kept][wild])}: it lies far from the other times.")
+    for name, values in columns.items():
+        _note_far_values(sheet.column(name)[kept], values[kept])
+    _note_mixed_units(sheet.cells[kept])
+    return kept
+
+
+def _bulk(distinct: Floats, far: float = FAR) -> tuple[float, float]:
+    """The range that grows from the densest half of sorted values until it meets a wide gap."""
+    if len(distinct) < 4:
+        return -np.inf, np.inf
+    far *= FAR_AMONG_FEW / FAR if len(distinct) < FEW else 1
+    half, gaps = len(distinct) // 2, np.diff(distinct)
+    low = start = int(np.argmin(distinct[half:] - distinct[:-half]))
+    stop = start + half
+    for _ in range(2):  # each end widens the range by which the other is judged
+        above = np.flatnonzero(gaps[stop:] / far > distinct[stop:-1] - distinct[low])
+        high = stop + above[0] if len(above) else len(gaps)
+        below = np.flatnonzero(gaps[:start] / far > distinct[high] - distinct[1 : start + 1])
+        low = below[-1] + 1 if len(below) else 0
+    return distinct[low], distinct[high]
+
+
+def _outside(values: Floats, bounds: tuple[float, float]) -> Mask:
+    return (values < bounds[0]) | (values > bounds[1])
+
+
+def _remote(sites: Floats, far: float) -> Mask:
+    """The rows whose distance from the survey's middle lies beyond a wide gap."""
+    distinct, site = distinct_sites(sites)
+    offsets = distinct - np.quantile(distinct, 0.5, axis=0, method="lower")
+    if could_be_degrees(distinct).all():
+        offsets[:, 0] = (offsets[:, 0] + 180) % 360 - 180
+    distance = np.hypot(*offsets.T)
+    # Mirrored, so that the gap is judged against the survey's radius.
+    reach = _bulk(np.unique(np.r_[-distance, distance]), far / 2)
+    return (distance > np.abs(reach).max())[site]
+
+
+def _among(values: Floats, codes: tuple[float, ...]) -> Mask:
+    """In single precision, through which many files have passed."""
+    with np.errstate(over="ignore"):
+        return np.isin(values.astype(np.float32), np.array(codes, dtype=np.float32))
+
+
+def _gap(value: float, rest: Floats) -> float:
+    return max(rest.min() - value, value - rest.max())
+
+
+def _is_plain_code(code: float, rest: Floats, sure: bool, repeated: bool) -> bool:
+    gap, spread, lone_sign = _gap(code, rest), np.ptp(rest), code < 0 <= rest.min()
+    if sure:
+        return bool(lone_sign or gap > spread * (1 if repeated or code < rest.min() else FAR))
+    if not spread or gap < abs(code) / 2:  # as with a pressure of 999 among those of 1010
+        return False
+    return bool((lone_sign or gap > spread) if repeated else gap > FAR_AMONG_FEW * spread)
+
+
+def _far_values(distinct: Floats, counts: Indices) -> Mask:
+    far = _outside(distinct, _bulk(distinct))
+    if distinct[0] >= 0 < distinct[-1]:  # small values among large ones show only as ratios
+        logs = np.log(distinct[distinct > 0])
+        apart = _outside(logs, _bulk(logs, 1)) & (abs(logs - np.median(logs)) > np.log(UNIT_FACTOR))
+        if apart.sum() > 2:  # one or two come near zero by chance
+            far[distinct > 0] |= apart
+    for end, rest in [(0, distinct[1:]), (-1, distinct[:-1])]:
+        if counts[end] > 1 and len(rest) >= FEW:  # a likely code need not be so far
+            looks_coded = _among(distinct[[end]], SURE_CODES + LIKELY_CODES)[0]
+            far[end] |= looks_coded and _gap(distinct[end], rest) > np.ptp(rest) / 4
+            far[end] |= distinct[end] < 0 <= rest[0] and counts[end] > 2 * counts[1:].max()
+    return far
+
+
+def _note_far_values(cells: pd.Series, values: Floats) -> None:
+    distinct, counts = np.unique(values, return_counts=True)
+    far = _far_values(distinct, counts)
+    if far.all() or not far.any():
+        return
+    rest = distinct[~far]
+    usual = f"the rest, which run from {rest[0]:.4g} to {rest[-1]:.4g}"
+    for side in (far & (distinct < rest[0]), far & (distinct > rest[0])):
+        found = cells[np.isin(values, distinct[side])]
+        if found.empty:
+            continue
+        where = f"Column {cells.name!r} has {str(found.iloc[0])!r} in {_rows(found.index)}"
+        with np.errstate(all="ignore"):
+            factor = np.median(distinct[side]) / np.median(rest)
+        if side.sum() <= 2:
+            marks = [str(cells[values == value].iloc[0]).strip() for value in distinct[side]]
+            flags = " ".join(f"--missing={shlex.quote(mark)}" for mark in marks)
+            note(f"{where}, far from {usual}. Correct it or, if it means no value, give {flags}.")
+        elif rest[0] >= 0 < factor and not 1 / UNIT_FACTOR < factor < UNIT_FACTOR:
+            size = f"{float(f'{factor:.1g}'):,g}"
+            note(f"{where}: about {size} times {usual}. Check that all rows are in the same units.")
+        elif side.mean() <= MOST_WILD:
+            note(f"{where}, far from {usual}. Check those rows: they weigh heavily on the map.")
+
+
+def _note_mixed_units(table: pd.DataFrame) -> None:
+    """Units may be mixed though their ranges overlap, as with feet and metres."""
+    for label, cells in table.items():
+        if not re.search(r"\b(units?|uom|einheit|unité|unidad)\b", words(str(label))):
+            continue
+        units = cells.astype(TEXT).fillna("").str.lower().str.replace(" ", "")
+        counts = units[units != ""].value_counts()
+        if len(counts) > 1 and sum(map(bool, map(UNIT.fullmatch, counts.index[:5]))) > 1:
+            odd = units.isin(counts.index[1:]).to_numpy(bool)
+            note(
+                f"Column {label!r} has {counts.index[1]!r} in {_rows(cells.index[odd])}, but "
+                f"mostly {counts.index[0]!r}. Values must be in one unit: none was converted."
+            )
+
+
+def _distinct_share(values: Floats, found: Mask) -> float:
+    return len(np.unique(values[found])) / len(np.unique(values))
+
+
+def _rows(numbers: pd.Index) -> str:
+    return name_some(numbers.unique(), "row", most=10)
