@@ -85,12 +85,24 @@ class Layout:
 
     @classmethod
     def from_dict(cls, parts: dict[str, Any]) -> Self:
+        """From `to_dict`, by way of JSON. Parts of another type raise TypeError."""
         centre = parts["projection"]["centre"]
-        return cls(
-            tuple(parts["axes"]),
+        layout = cls(
+            _texts(parts["axes"]),
             parts["value"],
-            tuple(Covariate(one["name"], tuple(one["levels"])) for one in parts["covariates"]),
+            tuple(Covariate(one["name"], _texts(one["levels"])) for one in parts["covariates"]),
             Projection(**parts["projection"] | {"centre": centre and tuple(centre)}),
             Clock(**parts["clock"]),
-            tuple(parts["missing"]),
+            _texts(parts["missing"]),
         )
+        clock = layout.clock
+        _texts([layout.value, clock.timezone or "", *(one.name for one in layout.covariates)])
+        if {type(clock.dates), type(clock.zoned), type(layout.projection.signed)} != {bool}:
+            raise TypeError("a flag is neither true nor false")
+        return layout
+
+
+def _texts(values: Any) -> tuple[str, ...]:
+    if not isinstance(values, list | tuple) or not all(isinstance(one, str) for one in values):
+        raise TypeError("a name is not text")
+    return tuple(values)

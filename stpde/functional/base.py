@@ -61,7 +61,7 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
             _note_pooled(profiles)
         basis = self._basis(profiles)
         profiles, dropped = usable(profiles, basis, self.hermite)
-        _require_workable(profiles, len(basis))
+        require_workable(profiles, len(basis))
         with blas_threads():
             self._fit(Smoother(profiles, basis, self.hermite), covariates, names)
         labels = names or [*AXES, *(f"covariate {k + 1}" for k in range(table.shape[1] - 4))]
@@ -186,7 +186,7 @@ def read_whole(value: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def _require_workable(profiles: Profiles, size: int) -> None:
+def require_workable(profiles: Profiles, size: int) -> None:
     n_sites = station_numbers(profiles.sites).max() + 1
     counts = np.unique(profiles.steps, return_counts=True)[1]
     if n_sites < LEAST_SITES:

@@ -170,7 +170,7 @@ class FDCM(ProfileRegression):
         max_iter = read_whole(self.max_iter, "max_iter", 1, 100_000)
         if not isinstance(self.tol, int | float | np.number) or not self.tol >= 0:
             raise InputError(f"tol must be a number, zero or more, not {self.tol!r}.")
-        _require_size(profiles, len(basis), self.n_components)
+        require_size(profiles, len(basis), self.n_components)
         smoothing = inputs.read_lambda(self.smoothing, "smoothing")
         smoothing = smoother.best_smoothing(profiles.y) if np.isnan(smoothing) else smoothing
         regression = Regression.of(smoother, smoothing, covariates, self.drift, self.geographic)
@@ -251,7 +251,7 @@ def _column(loading: Any, profiles: Profiles, columns: list[str] | None) -> int 
     return int(number)
 
 
-def _require_size(profiles: Profiles, size: int, n_components: int) -> None:
+def require_size(profiles: Profiles, size: int, n_components: int) -> None:
     if len(profiles) < (least := size + profiles.X.shape[1] - 2):
         raise InputError(
             f"Found {counted(len(profiles), 'usable profile')}, and the covariance of {size} "

@@ -2,8 +2,9 @@
 
 import io
 import json
+import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from shapely.errors import ShapelyError
 
 from stpde.errors import InputError
 from stpde.io.atomic import atomic_path
@@ -20,6 +22,10 @@ FILE_IN_FOLDER, DOCUMENT = "model.stpde", "model.json"
 PROFILES_FORMAT = "stpde-profiles"
 MAX_BYTES = 16 * 2**30
 Arrays = dict[str, NDArray[Any]]
+DAMAGE = (
+    ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, ShapelyError,
+    SyntaxError, TokenError, TypeError, ValueError, struct.error, zipfile.BadZipFile,
+)  # fmt: skip
 
 
 def write_archive(path: str | Path, document: dict[str, Any], arrays: Arrays) -> None:
@@ -37,8 +43,10 @@ def format_of(path: Path) -> str:
         return document["format"]
 
 
-def read_archive(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], Arrays]:
-    """The contents of a file whose document names this `format` and a `version` up to `newest`."""
+def read_archive(
+    path: Path, kind: str, newest: int, names: Collection[str]
+) -> tuple[dict[str, Any], Arrays]:
+    """The document, of this `format` and a `version` up to `newest`, and any arrays so named."""
     with _opened(path) as (archive, document):
         if document["format"] != kind:
             raise ValueError(f"its format is {document['format']!r}")
@@ -47,8 +55,12 @@ def read_archive(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], Ar
                 f"{path} was saved by a newer stpde, in format version {document['version']}. "
                 f"This one reads up to version {newest}: upgrade stpde."
             )
-        names = [name for name in archive.namelist() if name.endswith(".npy")]
-        return document, {name.removesuffix(".npy"): _array(archive, name) for name in names}
+        for member in archive.infolist():
+            archive.open(member).close()  # a damaged name must not pass for an unknown one
+        present = set(archive.namelist())
+        return document, {
+            name: _array(archive, f"{name}.npy") for name in names if f"{name}.npy" in present
+        }
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
@@ -70,23 +82,28 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
         with zipfile.ZipFile(path) as archive:
             if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
                 raise ValueError("it has compressed parts, which stpde never writes")
+            if any(member.comment for member in archive.infolist()):  # it may swallow other parts
+                raise ValueError("its list of parts is broken")
             size = sum(max(it.file_size, it.compress_size) for it in archive.infolist())
             if size > path.stat().st_size:
                 raise ValueError("its parts are larger than the file")
             if size > MAX_BYTES:
                 raise InputError(f"{path} unpacks to over {MAX_BYTES // 2**30} GiB, the limit.")
-            yield archive, json.loads(archive.read(DOCUMENT))
+            yield archive, json.loads(archive.read(DOCUMENT), parse_int=_whole)
     except (InputError, FileNotFoundError, PermissionError):
         raise
-    except (
-        zipfile.BadZipFile, EOFError, OSError, RuntimeError, ArithmeticError,
-        AttributeError, KeyError, SyntaxError, TokenError, TypeError, ValueError,
-    ) as error:  # fmt: skip
+    except DAMAGE as error:
         raise damaged(path, error) from None
 
 
 def damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is truncated or damaged, or is not a saved model ({error}).")
+    cause = f"{error!s:.200}".rstrip(".")
+    return InputError(f"{path} is truncated or damaged, or is not a saved model ({cause}).")
+
+
+def _whole(digits: str) -> float:
+    """NumPy takes no integer of over 64 bits."""
+    return int(digits) if len(digits) < 19 else float(digits)
 
 
 def _plain(value: np.generic) -> Any:

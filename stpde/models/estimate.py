@@ -9,7 +9,7 @@ import numpy as np
 from stpde.arrays import Floats, Indices, Mask, chunks
 from stpde.basis.support import Sampling
 from stpde.basis.tensor import FieldBasis, Places
-from stpde.errors import InputError
+from stpde.errors import ConvergenceError, InputError
 from stpde.models.covariance import Covariance
 from stpde.models.families import Family, Gaussian
 from stpde.models.inputs import Observations
@@ -82,7 +82,18 @@ class Estimate:
 
     @cached_property
     def solution(self) -> Solution:
-        return solve(self._smoother().problem(), self.lambdas)
+        """Solving again must give the fit back, or its standard errors would be another's."""
+        try:
+            smoother = self._smoother()
+            solution = solve(smoother.problem(), self.lambdas)
+            if smoother.reproduces(solution, self.rss):
+                return solution
+            cause = "its fit does not follow from its data"
+        except ConvergenceError:
+            raise
+        except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
+            cause = str(error).rstrip(".")
+        raise InputError(f"The model is damaged ({cause}). Fit it again.")
 
     @cached_property
     def covariance(self) -> Covariance:

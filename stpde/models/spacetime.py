@@ -113,12 +113,7 @@ class STPDE(PDERegression):
             raise InputError(f"interaction must be True or False, not {self.interaction!r}.")
         if self.lambda_st is not None and not self.interaction:
             raise InputError("lambda_st needs interaction=True.")
-        points = self.time_quadrature
-        fewest = 4 if len(time_basis) == 4 else 3  # or K0 would be singular
-        if not isinstance(points, int | np.integer) or not fewest <= points <= 20:
-            raise InputError(
-                f"time_quadrature must be a whole number from {fewest} to 20, not {points!r}."
-            )
+        points = read_quadrature(self.time_quadrature, time_basis)
         return FieldBasis(
             mesh, self._operator(mesh), time_basis, self.penalty == "identity", points
         )
@@ -138,6 +133,15 @@ class STPDE(PDERegression):
             return CubicSplines(inputs.read_knots(self.knots, MAX_KNOTS), chosen.derivative)
         n_series = len(support.sites[0]) * support.times.shape[1]
         return CubicSplines(default_knots(support.times.ravel(), n_series), chosen.derivative)
+
+
+def read_quadrature(points: int, time_basis: TimeBasis) -> int:
+    fewest = 4 if len(time_basis) == 4 else 3  # or K0 would be singular
+    if not isinstance(points, int | np.integer) or not fewest <= points <= 20:
+        raise InputError(
+            f"time_quadrature must be a whole number from {fewest} to 20, not {points!r}."
+        )
+    return points
 
 
 def require_two_times(support: Support) -> None:

@@ -77,7 +77,7 @@ def test_newer_files_and_pickles_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"version 99.*upgrade"):
         load(path)
     path.write_bytes(VERSION_1.read_bytes())
-    with zipfile.ZipFile(path, "a") as archive, archive.open("extra.npy", "w") as member:
+    with zipfile.ZipFile(path, "a") as archive, archive.open("data/offset.npy", "w") as member:
         np.save(member, np.array([print], dtype=object))
     with pytest.raises(InputError, match="allow_pickle"):
         load(path)
