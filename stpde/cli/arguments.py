@@ -212,6 +212,7 @@ def _data_flags(command: ArgumentParser) -> None:
         help="land to leave out of the boundary, or of the sites' surroundings; repeat for more",
     )
     add("--layer", metavar="NAME", help="of a boundary file that has several")
+    add("--land-layer", metavar="NAME", help="likewise, of a file of land")
     add("--crs", help="of x and y, and of a boundary that states none: EPSG:4326, say, or 'planar'")
     add("--outside", choices=["drop", "snap"], help="what to do with sites outside the boundary")
 
@@ -279,7 +280,7 @@ def _reading_flags(command: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="TEXT",
-        help="a mark for no value; repeat for more",
+        help="a mark for no value, or COL=TEXT for one column's; repeat for more",
     )
     add("--keep-codes", action="store_true", help="take numbers such as -9999 as they stand")
     add(

@@ -16,14 +16,14 @@ from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
 from stpde.io.boundaries import Boundary, read_boundary
 from stpde.io.cells import Sheet, refuse
-from stpde.io.coordinates import check_names, usual_axes
+from stpde.io.coordinates import axis_flags, check_names, note_hemispheres, usual_axes
 from stpde.io.covariates import find_levels, indicators, is_labelled, is_numeric
 from stpde.io.date_parts import parts_of, time_cells, time_columns_of
 from stpde.io.degrees import read_coordinates
 from stpde.io.header import missing_columns
-from stpde.io.numbers import Notation, read_numbers
+from stpde.io.numbers import Notation, clean, is_number, read_numbers, truth_as_numbers
 from stpde.io.regions import UNKNOWN, Regions
-from stpde.io.screening import screen
+from stpde.io.screening import Roles, screen
 from stpde.io.shapes import lengthened, time_columns, without_remarks
 from stpde.io.sheets import read_sheet
 from stpde.io.times import read_times, read_times_as
@@ -95,7 +95,7 @@ def read_dataset(options: Namespace) -> Dataset:
         numbers = dict(zip(axes, sites.T, strict=True))
     numeric = [value, options.weight, options.exposure, *options.covariate, options.along]
     numbers |= {
-        name: read_numbers(sheet.column(name), notation)
+        name: read_numbers(truth_as_numbers(sheet.column(name)), notation)
         for name in numeric
         if name is not None and name not in labels
     }
@@ -109,9 +109,8 @@ def read_dataset(options: Namespace) -> Dataset:
     for name in filter(None, [*labels, options.key]):
         present[name] = is_labelled(sheet.column(name), notation)
     kept = _weighty(_complete(present, sheet), numbers, sheet, options)
-    measured = {name: numbers[name] for name in (value, *options.covariate) if name in numbers}
-    times = {time: numbers[time]} if time else {}
-    kept = screen(sheet, kept, None if regions else sites, measured, times, notation.codes)
+    roles = _roles(sheet, None if regions else sites, numbers, value, time, labels, options)
+    kept = screen(sheet, kept, roles, notation.codes, bool(options.boundary))
     _require_in_family(sheet.column(value)[kept], numbers[value][kept], options.family)
     if regions:
         found = regions.find(sheet.column(options.key))
@@ -131,6 +130,7 @@ def read_dataset(options: Namespace) -> Dataset:
         own, sites = _own_crs(sheet, sites, notation), sites[kept]
         if not (options.crs or own):
             check_names(sites, axes, list(sheet.cells.columns))
+        note_hemispheres(sites, axes, sheet.cells[kept])
         flat = options.along is None  # profiles are fitted on the globe itself
         projection, domain = georeference(
             sites, axes, boundary, options.crs, flat,
@@ -206,6 +206,8 @@ def _long_table(options: Namespace) -> tuple[Sheet, tuple[str, str], str | None,
     every = [name.strip() for name in others + named]
     if repeated := [name for name in every if every.count(name) > 1]:
         raise InputError(f"The column {repeated[0]!r} is named twice. It can play only one part.")
+    if is_number(clean(pd.Series(sheet.cells.columns))).all():
+        require_columns(sheet, others, " Its first row holds numbers: add a row of names above it.")
     could_be_wide = not any(map(sheet.has, named)) and len(time_columns(sheet, others)) > 2
     wide = options.wide or (could_be_wide and options.time is not None)
     hint = " If it has a column for each time, give --wide." * (could_be_wide and not wide)
@@ -219,13 +221,30 @@ def _long_table(options: Namespace) -> tuple[Sheet, tuple[str, str], str | None,
     return lengthened(sheet, others, time, value), axes, time, value
 
 
+def _roles(
+    sheet: Sheet,
+    sites: Floats | None,
+    numbers: dict[str, Floats],
+    value: str,
+    time: str | None,
+    labels: list[str],
+    options: Namespace,
+) -> Roles:
+    def named(*names: str | None) -> dict[str, Floats]:
+        return {name: numbers[name] for name in names if name in numbers}
+
+    levels = {name: pd.factorize(sheet.column(name))[0] for name in [*labels, options.key] if name}
+    others = named(options.along, options.until) | levels
+    return Roles(sites, named(time), named(value, *options.covariate), others)
+
+
 def _own_axes(sheet: Sheet) -> tuple[str, str]:
     if sheet.axes is None:
         likely = usual_axes(list(sheet.cells.columns))
-        example = ", such as --x {} --y {}".format(*likely) if likely else ""
+        example = f", such as {axis_flags(*likely)}" if likely else ""
         raise InputError(
-            f"{sheet.name} has no points of its own. Name the sites' columns with --x and --y"
-            f"{example}."
+            f"{sheet.name} has no single point for each row. Name the sites' columns with --x and "
+            f"--y{example}."
         )
     return sheet.axes
 
@@ -239,10 +258,15 @@ def _own_crs(sheet: Sheet, sites: Floats, notation: Notation) -> str | None:
 
 
 def _boundaries(options: Namespace, axes: tuple[str, str]) -> list[Boundary]:
-    return [
-        read_boundary(path, axes, options.layer)._replace(is_land=is_land)
-        for is_land, paths in [(False, options.boundary), (True, options.land)]
-        for path in dict.fromkeys(paths or [])
+    """The first --boundary makes the region. Any other file adds to it, or takes from it."""
+    waters = [
+        read_boundary(path, axes, options.layer, is_extra=number > 0)
+        for number, path in enumerate(dict.fromkeys(options.boundary or []))
+    ]
+    layer = options.land_layer or (None if waters else options.layer)
+    return waters + [
+        read_boundary(path, axes, layer, is_extra=True, flag="--land-layer")._replace(is_land=True)
+        for path in dict.fromkeys(options.land or [])
     ]
 
 

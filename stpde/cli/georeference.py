@@ -15,7 +15,9 @@ from stpde.io.coordinates import (
     WGS84,
     check_reach,
     could_be_degrees,
+    is_credible,
     named_as_degrees,
+    note_doubtful_crs,
     note_if_degrees,
     require_degrees,
 )
@@ -43,11 +45,14 @@ def georeference(
     flagged = None if given is None or planar else read_crs(given, "--crs")
     stated = [read_crs(it.crs, it.name) if it.crs and not planar else flagged for it in boundaries]
     known = [crs for crs in (flagged, *stated) if crs]
-    crs: CRS | None
-    if own and not planar:
-        crs = read_crs(own, "The data's CRS")
+    crs = read_crs(own, "The data's CRS") if own and not planar else None
+    if crs and flagged and not is_credible(crs, sites):
+        crs = flagged
+    elif crs:
         if flagged and not flagged.equals(crs, True):
             note(f"The data state their CRS, {crs.name}. --crs is only for a boundary with none.")
+        elif crs.is_projected and not is_credible(crs, sites):
+            note_doubtful_crs(crs)
     elif not planar and (named_as_degrees(sites, axes) or in_degrees):
         crs = next((one for one in known if one.is_geographic), CRS(WGS84))
     else:

@@ -10,7 +10,7 @@ from stpde.cli.dataset import require_columns
 from stpde.errors import note
 from stpde.geometry.projection import conversion
 from stpde.io.cells import Sheet
-from stpde.io.coordinates import are_lon_lat, usual_axes
+from stpde.io.coordinates import WGS84, are_lon_lat, usual_axes
 from stpde.io.crs import read_crs
 from stpde.io.date_parts import parts_of, time_cells, time_columns_of
 from stpde.io.degrees import read_coordinates
@@ -48,16 +48,16 @@ class Points:
         """In the coordinates of the fitted data."""
         sheet, fitted = self.sheet, self._layout.projection.crs
         sites = read_coordinates(sheet, self._axes, self.notation)[0]
-        if self._axes == sheet.axes and sheet.crs and fitted:
-            change = conversion(read_crs(sheet.crs, sheet.name), CRS(fitted))
-            return change(sites) if change else sites
-        if self._axes != self._layout.axes[:2]:
-            note(
-                "Took {!r} and {!r} for the fit's {!r} and {!r}.".format(
-                    *self._axes, *self._layout.axes
-                )
-            )
-        return sites
+        source = sheet.crs if self._axes == sheet.axes else None
+        if not (source and fitted) and self._axes != self._layout.axes[:2]:
+            took = "Took {!r} and {!r} for".format(*self._axes)
+            if fitted and _is_derived(CRS(fitted)) and are_lon_lat(*self._axes):
+                source = WGS84
+                note(f"{took} degrees in WGS 84, and converted them to the fit's CRS.")
+            else:
+                note("{} the fit's {!r} and {!r}.".format(took, *self._layout.axes))
+        change = source and fitted and conversion(read_crs(source, sheet.name), CRS(fitted))
+        return change(sites) if change else sites
 
     def times(self) -> Floats:
         options, layout = self._options, self._layout
@@ -73,5 +73,12 @@ def _axes(sheet: Sheet, layout: Layout) -> tuple[str, str]:
     if sheet.has(x) or sheet.has(y):
         return x, y
     found = sheet.axes or usual_axes(list(sheet.cells.columns))
-    in_degrees = layout.projection.centre is not None
-    return found if found and (are_lon_lat(*found) == in_degrees or sheet.axes) else (x, y)
+    if found is None or sheet.axes:
+        return found or (x, y)
+    suits = layout.projection.crs if are_lon_lat(*found) else layout.projection.centre is None
+    return found if suits else (x, y)
+
+
+def _is_derived(crs: CRS) -> bool:
+    """Whether its coordinates are other than plain degrees: projected, or about a rotated pole."""
+    return crs.is_projected or crs.is_derived

@@ -23,8 +23,10 @@ from stpde.io.cells import Sheet
 from stpde.io.coordinates import could_be_degrees
 from stpde.io.covariates import indicators
 from stpde.io.grids import grid_writer
+from stpde.io.kinds import Kind, kind_of
 from stpde.io.numbers import Notation, read_numbers
 from stpde.io.regions import UNKNOWN, Regions
+from stpde.io.screening import note_extrapolation
 from stpde.io.tables import csv_text, write_csv
 from stpde.io.times import read_times_as
 from stpde.layout import Layout
@@ -158,12 +160,20 @@ def _require_replaceable(out: Path, points: Path | None) -> None:
     """A slip of the finger must not put predictions in the place of the user's data."""
     if points is not None and out.suffix.lower() != ".csv":
         raise InputError(f"Predictions at points are written as .csv, not as {out.name}.")
-    if out.suffix.lower() == ".csv" and out.is_file():
-        with out.open("rb") as file:
-            header = file.readline(2**20).strip()
-        is_ours = not header or re.search(rb',"?(field|prediction)"?(,"?se"?)?$', header)
-        if not is_ours or (points is not None and points.exists() and out.samefile(points)):
-            raise InputError(f"--out would overwrite {out}, which holds data. Give another name.")
+    if out.is_file() and (
+        _holds_data(out) or (points and points.exists() and out.samefile(points))
+    ):
+        raise InputError(f"--out would overwrite {out}, which holds data. Give another name.")
+
+
+def _holds_data(path: Path) -> bool:
+    """Whether it is a table or a NetCDF file that `predict` did not write."""
+    with path.open("rb") as file:
+        start = file.read(2**20)
+    if path.suffix.lower() == ".csv":
+        header = start.partition(b"\n")[0].strip()
+        return bool(header) and not re.search(rb',"?(field|prediction)"?(,"?se"?)?$', header)
+    return kind_of(start) == Kind.NETCDF and b"stpde" not in start  # its attribute "source"
 
 
 def _predict(
@@ -223,4 +233,7 @@ def read_covariates(
         else read_numbers(sheet.column(one.name), notation, fitted[one.name])
         for one in layout.covariates
     ]
+    for one, values in zip(layout.covariates, covariates, strict=True):
+        if not one.levels:
+            note_extrapolation(sheet.column(one.name), values, fitted[one.name])
     return np.column_stack([np.empty((len(sheet.cells), 0)), *covariates])

@@ -44,6 +44,8 @@ def region_of(boundaries: list[Boundary], stated: list[CRS | None], survey: Surv
     waters = [_placed(it, crs, survey, survey.points) for it, crs in files if not it.is_land]
     if any(it.parts for it in boundaries if not it.is_land):
         _require_match(waters, [it for it in boundaries if not it.is_land], survey)
+        for given, placed in zip([it for it in boundaries if not it.is_land], waters, strict=True):
+            _note_if_absent(given, placed, survey)
         parts, islands = _islands_apart(waters, survey.points)
     elif any(it.is_land for it in boundaries):
         parts, islands = [_frame(survey)], []
@@ -54,7 +56,9 @@ def region_of(boundaries: list[Boundary], stated: list[CRS | None], survey: Surv
         )
     region = _in_plane(parts, survey.projection)
     reach = shapely.get_coordinates(shapely.segmentize(parts, width_of(parts) / 20))
-    lands = [_land(it, crs, survey, reach) for it, crs in files if it.is_land]
+    lands = [_placed(it, crs, survey, reach) for it, crs in files if it.is_land]
+    for given, placed in zip([it for it in boundaries if it.is_land], lands, strict=True):
+        _note_if_absent(given, placed, survey)
     if dry := [*islands, *(part for land in lands for part in land.parts)]:
         joined = shapely.get_parts(shapely.union_all(list(map(valid_domain, dry))))
         region = region - _in_plane(list(joined), survey.projection)
@@ -163,14 +167,13 @@ def _require_match(placed: list[Boundary], given: list[Boundary], survey: Survey
         explain_mismatch(vertices, raw, survey.sites, survey.axes, survey.projection)
 
 
-def _land(land: Boundary, stated: CRS | None, survey: Survey, reach: Floats) -> Boundary:
-    placed = _placed(land, stated, survey, reach)
+def _note_if_absent(given: Boundary, placed: Boundary, survey: Survey) -> None:
+    """For a file of which cropping has left nothing."""
     if not placed.shapes:
-        raw = shapely.get_coordinates(land.shapes)
-        if land.crs is None:
-            explain_mismatch(raw[:0], raw, survey.sites, survey.axes, survey.projection, True)
-        note(f"{land.name} has no land near the sites. Check that they are of one place.")
-    return placed
+        note(f"Nothing in {given.name} lies near the sites. Check that they are of one place.")
+        if given.crs is None:
+            raw, is_land = shapely.get_coordinates(given.shapes), given.is_land
+            explain_mismatch(raw[:0], raw, survey.sites, survey.axes, survey.projection, is_land)
 
 
 def _islands_apart(waters: list[Boundary], sites: Floats) -> tuple[list[Any], list[Any]]:

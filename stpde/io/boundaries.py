@@ -37,16 +37,28 @@ class Boundary(NamedTuple):
         return [*self.parts, *self.lines]
 
 
-def read_boundary(path: Path, axes: tuple[str, str], layer: str | None = None) -> Boundary:
-    """`axes` are the data's names for x and y, which a table of vertices may share."""
-    file, features = read_shapes(path, layer)
+def read_boundary(
+    path: Path,
+    axes: tuple[str, str],
+    layer: str | None = None,
+    *,
+    is_extra: bool = False,
+    flag: str = "--layer",
+) -> Boundary:
+    """`axes` are the data's names for x and y, which a table of vertices may share.
+
+    A file `is_extra` if it only changes a region, and so need not enclose one.
+    """
+    file, features = read_shapes(path, layer, flag)
     try:
-        found, crs, _ = features or _from_text(file, axes)
+        found, crs, _ = features or _from_text(file, axes, is_extra)
     except shapely.GEOSException as error:
         raise InputError(f"{file.name} has a geometry that cannot be read: {error}") from None
     require_usable(found, file.name)
     shapes = simple_parts(found)
     points, lines, polygons = (list(shapes[shapely.get_dimensions(shapes) == n]) for n in range(3))
+    points += [line for line in lines if not line.length]
+    lines = [line for line in lines if line.length]
     if not polygons and not lines:
         raise InputError(f"{file.name} holds no polygon, and no lines that enclose an area.")
     if n_ignored := len(points) + int(shapely.is_missing(found).sum()):
@@ -60,7 +72,9 @@ def read_boundary(path: Path, axes: tuple[str, str], layer: str | None = None) -
 
 def from_gdal(path: Path, layer: str | None, of_regions: bool = False) -> Features:
     """The features of a GIS file, with their attributes if they are `of_regions`."""
-    file, features = read_shapes(path, layer, of_regions)
+    file, features = read_shapes(
+        path, layer, "--region-layer" if of_regions else "--layer", of_regions
+    )
     return features or _from_text(file, ("x", "y"))
 
 
@@ -91,8 +105,10 @@ def merged(parts: list[shapely.Polygon]) -> Domain:
     return closed
 
 
-def _from_text(file: File, axes: tuple[str, str]) -> Features:
+def _from_text(file: File, axes: tuple[str, str], is_extra: bool = False) -> Features:
     text = decode(file.content, file.name, None)
     if re.search(r'"type"\s*:', text):  # after some other text
         return from_geojson(text, file.name)
-    return from_wkt(text, file.name) if has_wkt(text) else from_vertices(text, file.name, axes)
+    if has_wkt(text):
+        return from_wkt(text, file.name)
+    return from_vertices(text, file.name, axes, is_extra)

@@ -36,6 +36,7 @@ class Sheet:
     separator: str | None = None
     axes: tuple[str, str] | None = None  # the columns of x and y, if the file says which
     crs: str | None = None  # of those
+    dimensions: tuple[str, ...] = ()  # the columns along which a grid's values lie
 
     def column(self, name: str) -> pd.Series:
         """The column of this name, in any letter case."""
@@ -65,6 +66,10 @@ class Table(NamedTuple):
     read: Callable[[], Sheet]
     labels: Callable[[], list[str]] | None = None  # if there is a quicker way than reading it
     n_rows: int = 0  # if that is known beforehand
+
+
+def rows_of(cells: pd.Series | pd.DataFrame) -> str:
+    return name_some(cells.index.unique(), "row", most=10)
 
 
 def refuse(cells: pd.Series, problem: str) -> InputError:

@@ -1,14 +1,18 @@
 """Whether coordinates are what they seem, and every message that says why not."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from pyproj import CRS
 
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, name_some, note
 from stpde.geometry.projection import Projection
+from stpde.io.cells import rows_of
 from stpde.io.header import find_column
 from stpde.io.text import fold
 
@@ -57,11 +61,17 @@ def usual_axes(labels: Sequence[str]) -> tuple[str, str] | None:
     return pairs[0] if len(pairs) == 1 else None
 
 
+def axis_flags(x: str, y: str) -> str:
+    return f"--x {shlex.quote(x)} --y {shlex.quote(y)}"
+
+
+def swapped(axes: tuple[str, str]) -> InputError:
+    return InputError(f"x and y are swapped: x is the longitude. Give {axis_flags(*axes[::-1])}.")
+
+
 def named_as_degrees(sites: Floats, axes: tuple[str, str]) -> bool:
     if are_lon_lat(*axes[::-1]):
-        raise InputError(
-            f"x and y are swapped: x is the longitude. Give --x {axes[1]} --y {axes[0]}."
-        )
+        raise swapped(axes)
     return are_lon_lat(*axes) and bool(np.median(np.abs(sites)) <= 360)
 
 
@@ -78,7 +88,7 @@ def check_names(sites: Floats, axes: tuple[str, str], labels: Sequence[str]) -> 
         )
         if packing := _packing(sites):
             others = [pair for pair in _lon_lat_pairs(labels) if fold(pair[0]) != fold(axes[0])]
-            remedy = "Try --x {} --y {}".format(*others[0]) if others else "Convert them"
+            remedy = f"Try {axis_flags(*others[0])}" if others else "Convert them"
             raise InputError(
                 f"{found}. They look like packed {packing}, with no sign for west or south. "
                 f"{remedy}, for decimal degrees. If they are planar after all, give --crs planar."
@@ -86,11 +96,44 @@ def check_names(sites: Floats, axes: tuple[str, str], labels: Sequence[str]) -> 
         note(f"{found}, so they were taken as planar. If that is right, confirm it with --crs.")
     elif impossible.any() and not all(named):
         note(f"Column {axes[int(impossible.argmax())]!r} cannot be degrees, in spite of its name.")
+    fractions = np.unique(np.abs(sites) % 1)
+    if all(named) and len(fractions) >= 40 and fractions[-1] < 0.6 and np.ptp(sites, 0).min() > 1:
+        note(
+            f"No decimals of {axes[0]!r} or {axes[1]!r} reach .60, as if they were minutes. If "
+            "they are, convert them: they were read as decimals of a degree."
+        )
     for name, values, sense in zip(axes, sites.T, ("w|west", "s|south"), strict=True):
         if all(named) and re.search(rf"\b({sense})\b", words(name)) and values.min() > 0:
             note(
                 f"If {name!r} counts degrees {sense[2:]}, the map is mirrored: make them negative."
             )
+
+
+def note_hemispheres(sites: Floats, axes: tuple[str, str], table: pd.DataFrame) -> None:
+    """For degrees with no sign, beside a column that may hold their letters."""
+    if not could_be_degrees(sites).all():
+        return
+    for label, cells in table.select_dtypes(exclude=["number", "datetime"]).items():
+        for name, values, letters in zip(axes, sites.T, ("EW", "NS"), strict=True):
+            if cells.iloc[0] in list(letters) and cells.isin([*letters, ""]).all():
+                found = cells[(cells == letters[1]).to_numpy(bool) & (values > 0)]
+                if len(found):
+                    note(
+                        f"Column {label!r} has {letters[1]!r} in {rows_of(found)}. If that is the "
+                        f"hemisphere of {name!r}, those sites are mirrored: make it negative."
+                    )
+
+
+def is_credible(crs: CRS, sites: Floats) -> bool:
+    """Whether the coordinates are of the kind that the CRS of their file implies."""
+    return bool(could_be_degrees(sites).mean() > 0.5) == crs.is_geographic
+
+
+def note_doubtful_crs(crs: CRS) -> None:
+    note(
+        f"The data state their CRS as {crs.name}, but their coordinates look like degrees. If they "
+        "are, give --crs EPSG:4326."
+    )
 
 
 def note_if_degrees(sites: Floats, axes: tuple[str, str]) -> None:
@@ -118,7 +161,8 @@ def check_reach(projection: Projection, sites: Floats) -> None:
     reach = np.linalg.norm(projection.to_plane(sites), axis=1).max()
     if not reach < TOO_WIDE_KM:
         raise InputError(
-            "The sites span more than a hemisphere, the limit. Fit a region at a time."
+            "The sites span more than a hemisphere, the limit. Correct any stray positions, or "
+            "fit a region at a time."
         )
     if reach > WIDE_KM:
         note(f"The region is so wide that its edges are stretched by {(reach / 12_742) ** 2:.0%}.")
@@ -132,7 +176,8 @@ def share_inside(vertices: Floats, sites: Floats) -> float:
 
 
 def is_speck(sites: Floats, vertices: Floats) -> bool:
-    return bool(0 < np.ptp(sites, axis=0).max() < SPECK * np.ptp(vertices, axis=0).max())
+    width = np.ptp(vertices, axis=0).max() if len(vertices) else 0
+    return bool(0 < np.ptp(sites, axis=0).max() < SPECK * width)
 
 
 def explain_mismatch(
@@ -158,8 +203,10 @@ def explain_mismatch(
     ]
     what = "land" if is_land else "boundary"
     if max(share(sites[:, ::-1]), share(projection.unwrap(sites[:, ::-1]))) > 0.9:
-        cause = (
-            f"x and y are swapped, in the data or in the {what}. Try --x {axes[1]} --y {axes[0]}."
+        cause = f"x and y are swapped, in the data or in the {what}. " + (
+            f"Check that the {what} gives longitude first."
+            if are_lon_lat(*axes)
+            else f"Try {axis_flags(*axes[::-1])}."
         )
     elif factors:
         cause = f"They seem to be in different units, such as {factors[0]}. Convert one of them."

@@ -13,10 +13,10 @@ from stpde.io.times import read_times
 
 PARTS = {
     "day of the year": r"doy|yday|jday|julian( day)?|day ?of ?(the )?year|year ?day",
-    "date": r"date|datum|fecha|data",
-    "clock": r"time|uhrzeit|zeit|heure|hora|ora|hhmm|hhmmss",
+    "date": r"date|dt|datum|fecha|data",
+    "clock": r"time|tm|uhrzeit|zeit|heure|hora|ora|hhmm|hhmmss",
     "year": r"y|yy|yyyy|yr|year|jahr|anno|année|año|ano",
-    "month": r"m|mm|mo|mon|month|monat|mese?|mois",
+    "month": r"m|mm|mn|mo|mon|month|monat|mese?|mois",
     "day": r"d|dd|dy|day|tag|giorno|jour|día|dia",
     "hour": r"h|hh|hr|hour|stunde",
     "minute": r"mi|mn|min|minute",
@@ -70,9 +70,9 @@ def _roles(names: list[str]) -> list[str]:
         found = [
             role for role, pattern in PARTS.items() if re.search(rf"\b({pattern})\b", words(name))
         ]
-        found = [role for role in found if role not in roles]
-        if not found and "month" in roles and words(name) in ("m", "mm"):
+        if "hour" in roles and words(name) in ("m", "mm", "mn"):
             found = ["minute"]
+        found = [role for role in found if role not in roles]
         if not found and not re.search("week|quarter|season|^q$", words(name)):
             found = ["clock"] if "date" in roles else [it for it in IN_ORDER if it not in roles]
             note(f"In --time, {name!r} was taken for the {next(iter(found), 'time')}.")
@@ -112,10 +112,20 @@ def _clock(text: dict[str, pd.Series]) -> pd.Series | str:
     if "hour" not in text:
         return ""
     if "minute" not in text:
-        return _unpacked(text["hour"])
+        return _unpacked(_from_decimal_hours(text["hour"]))
     hours, minutes = (text[role].str.zfill(2) for role in ("hour", "minute"))
     seconds = ":" + text["second"].str.zfill(2) if "second" in text else ""
     return " " + hours + ":" + minutes + seconds
+
+
+def _from_decimal_hours(text: pd.Series) -> pd.Series:
+    """With 10.75 as 10:45:00, unless all the decimals could be minutes."""
+    decimals = text.str.extract(r"^[012]?\d[.,](\d+)$")[0].dropna()
+    hours = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
+    if decimals.str.fullmatch(r"[0-5]\d").all() or not hours.between(0, 24).fillna(False).all():
+        return text
+    seconds = (3600 * hours).round().astype(int)
+    return seconds.map(lambda it: f"{it // 3600:02}:{it // 60 % 60:02}:{it % 60:02}").astype(TEXT)
 
 
 def _unpacked(text: pd.Series) -> pd.Series:

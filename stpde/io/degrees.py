@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from stpde.arrays import Floats, Mask
-from stpde.errors import InputError, note
+from stpde.errors import note
 from stpde.io.cells import TEXT, Sheet, refuse
+from stpde.io.coordinates import swapped
 from stpde.io.numbers import Notation, clean, is_missing, is_number, read_numbers
 
 NUMBER, MARK = r"(?:[.,]\d+)?", r"[°o˚*d:'′\"″`´ -]"
@@ -52,9 +53,7 @@ def _read(
         )
     letter = parts["before"] + parts["after"]
     if letter.isin(LETTERS["y" if axis == "x" else "x"]).mean() > 0.5:
-        raise InputError(
-            f"x and y are swapped: x is the longitude. Give --x {axes[1]} --y {axes[0]}."
-        )
+        raise swapped(axes)
     values = np.empty(len(cells))
     values[~other] = read_numbers(cells[~other], notation)
     values[other] = _angles(cells[other], parts, letter, *LETTERS[axis])

@@ -69,8 +69,9 @@ MEMBERS = {
     "model.json": "a saved model",
 }
 XML_PROLOGUE = r"(?:\s|<\?[^>]*>|<!--(?>.*?-->)|<!DOCTYPE[^>]*>)*+"
+JSON_PROLOGUE = r"(?:[\s\x1e]|(?://|```)[^\n]*+)*+(?:(?:var|let|const) \w+ *= *)?"
 OPENINGS = {
-    r'[\s\x1e]*+(?:(?:var|let|const) \w+ *= *)?\[?\s*+\{\s*+"[^"]*"\s*:': Kind.JSON,
+    JSON_PROLOGUE + r'\[?\s*+\{\s*+"[^"]*"\s*:': Kind.JSON,
     XML_PROLOGUE + r"<(\w+:)?kml\b": Kind.KML,
     XML_PROLOGUE + r"<(html|head|body|table)\b": "a web page",
     XML_PROLOGUE + r"<gpx\b": "a GPX file",

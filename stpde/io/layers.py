@@ -34,7 +34,7 @@ def layers_of(file: File, encoding: str | None = None, with_fields: bool = True)
 
 
 def read_shapes(
-    path: Path, layer: str | None, of_regions: bool = False, encoding: str | None = None
+    path: Path, layer: str | None, flag: str, with_fields: bool = False, encoding: str | None = None
 ) -> tuple[File, Features | None]:
     """The file that holds a boundary or regions, and its features unless it is plain text."""
     files = files_in(path)
@@ -43,14 +43,14 @@ def read_shapes(
     choices: list[tuple[File, Layer | None]] = []
     for file in found or texts or files[:1]:
         if file.kind in GIS_KINDS:
-            choices += [(file, one) for one in layers_of(file, encoding, of_regions)]
+            choices += [(file, one) for one in layers_of(file, encoding, with_fields)]
         elif file.kind == Kind.TEXT and PurePosixPath(file.name).suffix.lower() not in GIS_SUFFIXES:
             choices.append((file, None))
         else:
             raise InputError(f"{file.name} cannot be read: it is {describe(file)}. {ADVICE}")
     if not choices:
         raise InputError(f"{path.name} holds no shapes.")
-    file, chosen = _choose(choices, path.name, layer, "--region-layer" if of_regions else "--layer")
+    file, chosen = _choose(choices, path.name, layer, flag)
     note_left_out([it.name for it in files if all(it is not one for one, _ in choices)], "file")
     try:
         return file, chosen.read() if chosen else None

@@ -10,6 +10,7 @@ from stpde.arrays import Floats, Mask
 from stpde.errors import note
 from stpde.io.cells import TEXT, Sheet, refuse
 from stpde.io.screening import remove_codes
+from stpde.io.text import fold
 
 # Any column's marks for no value, and those that a column of names could mean otherwise.
 ABSENT = ("", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "-", "--", "---", ".", "?", "\\n")
@@ -48,6 +49,14 @@ class Notation(NamedTuple):
             decimal = shown[0] if len(shown) == 1 else None
         return cls(decimal, missing, None if sheet.separator == ";" else ".", codes)
 
+    def marks_for(self, column: object) -> list[str]:
+        """The user's marks for no value, of which COLUMN=MARK holds in that column alone."""
+        pairs = [mark.rpartition("=") for mark in self.missing]
+        return [
+            *self.missing,
+            *(mark for name, _, mark in pairs if fold(name) == fold(str(column))),
+        ]
+
 
 def clean(cells: pd.Series) -> pd.Series:
     """The cells as trimmed, lower-case text, with full-width digits and the like made plain."""
@@ -58,7 +67,7 @@ def clean(cells: pd.Series) -> pd.Series:
 
 
 def is_missing(text: pd.Series, notation: Notation, of_numbers: bool = True) -> Mask:
-    own = clean(pd.Series(notation.missing, dtype=TEXT))
+    own = clean(pd.Series(notation.marks_for(text.name), dtype=TEXT))
     marks = [*ABSENT, *own, *(NO_NUMBER if of_numbers else ())]
     return (text.isin(marks) | text.str.fullmatch(SPREADSHEET_ERROR)).to_numpy(bool)
 
@@ -77,13 +86,22 @@ def read_numbers(cells: pd.Series, notation: Notation, usual: Floats | None = No
         values[typed], values[~typed] = cells[typed], _from_text(cells[~typed], notation)
     else:
         values = _from_text(cells, notation)
-    own = pd.to_numeric([mark.replace(",", ".") for mark in notation.missing], errors="coerce")
+    marks = [mark.replace(",", ".") for mark in notation.marks_for(cells.name)]
+    own = pd.to_numeric(marks, errors="coerce")
     with np.errstate(over="ignore"):  # a file in single precision holds 9999.9 as 9999.900390625
         own = np.r_[own, own.astype(np.float32)]
     values[~np.isfinite(values) | np.isin(values, own)] = np.nan
     if notation.codes:
         remove_codes(values, str(cells.name), usual)
     return values
+
+
+def truth_as_numbers(cells: pd.Series) -> pd.Series:
+    """True and false as 1 and 0, in a column that has no numbers."""
+    if cells.dtype.kind in "iuf" or is_number(clean(cells.head(1000))).any():
+        return cells
+    text = clean(cells)
+    return cells.astype(TEXT).mask(text == "true", "1").mask(text == "false", "0")
 
 
 def _from_text(cells: pd.Series, notation: Notation) -> Floats:

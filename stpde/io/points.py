@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from stpde.errors import InputError
+from stpde.errors import InputError, counted, note
 from stpde.io.cells import Sheet, typed_table
 from stpde.io.coordinates import could_be_degrees
 from stpde.io.crs import stated_crs
@@ -22,10 +22,12 @@ def sheet_of_layer(file: File, layer: Layer) -> Sheet:
     table = pd.DataFrame({name: _column(cells) for name, cells in fields.items()})
     shapes = np.array(shapes, dtype=object)
     counts = shapely.get_num_coordinates(shapes)
-    if counts.max(initial=0) != 1:
+    if np.sum(counts == 1) <= np.sum(counts > 1):
         return Sheet(file.name, typed_table(table), ",")
     sites = np.full((len(shapes), 2), np.nan)
-    sites[counts == 1] = shapely.get_coordinates(shapes)
+    sites[counts == 1] = shapely.get_coordinates(shapes[counts == 1])
+    if n_others := np.sum(counts > 1):
+        note(f"{file.name} has {counted(n_others, 'shape')} other than a point, with no site.")
     crs = stated_crs(stated, file.name)
     # GeoJSON that states no CRS should be in degrees.
     by_default = file.kind == Kind.JSON and could_be_degrees(sites[counts == 1]).all()

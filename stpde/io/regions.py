@@ -70,7 +70,7 @@ def read_regions(
     path: Path, key: str, layer: str | None = None, encoding: str | None = None
 ) -> Regions:
     """From a GIS file, or a table with a column of WKT."""
-    file, features = read_shapes(path, layer, of_regions=True, encoding=encoding)
+    file, features = read_shapes(path, layer, "--region-layer", with_fields=True, encoding=encoding)
     try:
         features = features or _from_table(
             decode(file.content, file.name, encoding), file.name, key

@@ -3,21 +3,23 @@
 The test is on distinct values, so a code is found however many rows have it.
 """
 
-import re
 import shlex
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stpde.arrays import Floats, Indices, Mask, distinct_sites
-from stpde.errors import counted, name_some, note
-from stpde.io.cells import TEXT, Sheet
-from stpde.io.coordinates import could_be_degrees, words
+from stpde.errors import counted, note
+from stpde.io.cells import Sheet, rows_of
+from stpde.io.coordinates import could_be_degrees
+from stpde.io.side_columns import note_side_columns
 
 FAR = 3  # a gap of so many times the range of the rest
 FAR_AMONG_FEW, FEW = 20, 10  # small samples have wide gaps by chance
 MOST_WILD = 0.25  # a larger share is another regime, such as a second lake
+TAIL_RATIO = 10  # a skewed sample's largest may well be so many times the next
 UNIT_FACTOR = 30  # values so many times the rest may be in other units
 
 # These mean no value even in one cell.
@@ -34,20 +36,20 @@ LIKELY_CODES = (
         for more in range(9)
         for decimals in range(5)
     ),
-    *(-128, 255, -99.9999, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1, -1e10, 1e10),
+    *(-128, 255, -6999, 7999, -99.9999, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1, -1e10, 1e10),
 )
-UNIT = re.compile(r".*[/%°µμ].*|deg.*|pp[mbt]|[mck]?[mgl]|f(ee)?t|in|met(er|re)s?|[cfk]|[fn]tu|psu")
 
 
 def remove_codes(values: Floats, name: str, usual: Floats | None) -> None:
     """A code such as -9999 means no value, unless the `usual` values, or the others, come near."""
-    is_sure = _among(values, SURE_CODES) | (np.abs(values) >= FILL_VALUE)
+    is_huge = np.abs(values) >= FILL_VALUE
+    is_sure = _among(values, SURE_CODES) | (is_huge & (len(np.unique(values[is_huge])) <= 3))
     coded = is_sure | _among(values, LIKELY_CODES)
-    for code in np.unique(values[coded])[:1000]:
+    uncoded = values[~coded & ~np.isnan(values)]
+    for code in np.unique(values[coded]):
         found = values == code
         sure, repeated = is_sure[found.argmax()], found.sum() > 1 or usual is not None
-        rest = values[~(is_sure if sure else coded) & ~np.isnan(values)] if usual is None else usual
-        if len(rest) and _is_plain_code(code, rest, sure, repeated):
+        if _is_plain_code(code, uncoded if usual is None else usual, sure, repeated):
             values[found] = np.nan
             note(
                 f"In column {name!r}, {code:g} lies far from the rest and was taken to mean no "
@@ -55,38 +57,54 @@ def remove_codes(values: Floats, name: str, usual: Floats | None) -> None:
             )
 
 
+class Roles(NamedTuple):
+    """A table's numbers, by the part that they play in the fit."""
+
+    sites: Floats | None  # None for regions
+    times: Mapping[str, Floats]
+    measured: Mapping[str, Floats]  # the value, and then any covariates
+    others: Mapping[str, Floats]  # whatever else tells rows apart, such as a factor
+
+
 def screen(
-    sheet: Sheet,
-    kept: Mask,
-    sites: Floats | None,
-    columns: Mapping[str, Floats],
-    times: Mapping[str, Floats],
-    drop_codes: bool,
+    sheet: Sheet, kept: Mask, roles: Roles, drop_codes: bool, has_boundary: bool = False
 ) -> Mask:
     """Name the doubtful among the `kept` rows, and give those that remain."""
-    rows = sheet.cells.index
+    sites, rows = roles.sites, sheet.cells.iloc[:, :0]
     if sites is not None:
         placeholder = kept & (sites == 0).all(axis=1)
         placeholder[kept] &= _remote(sites[kept], 1) if placeholder.any() else False
         if placeholder.any() and drop_codes:
             note(
-                f"Dropped {_rows(rows[placeholder])}: 0, 0 lies far from the other sites, and was "
-                "taken to mean no position. To keep it, give --keep-codes."
+                f"Dropped {rows_of(rows[placeholder])}: 0, 0 lies far from the other sites, and "
+                "was taken to mean no position. To keep it, give --keep-codes."
             )
             kept = kept & ~placeholder
-        if (stray := _remote(sites[kept], FAR)).any():
+        if not has_boundary and (stray := _remote(sites[kept], FAR)).any():
             note(
-                f"Check the coordinates in {_rows(rows[kept][stray])}: they lie far from the "
+                f"Check the coordinates in {rows_of(rows[kept][stray])}: they lie far from the "
                 "rest, and stretch the map."
             )
-    for name, values in times.items():
+    for name, values in roles.times.items():
         wild = _outside(values[kept], _bulk(np.unique(values[kept])))
         if 0 < _distinct_share(values[kept], wild) <= MOST_WILD:
-            note(f"Check {name!r} in {_rows(rows[kept][wild])}: it lies far from the other times.")
-    for name, values in columns.items():
+            note(f"Check {name!r} in {rows_of(rows[kept][wild])}: it is far from the other times.")
+    for name, values in roles.measured.items():
         _note_far_values(sheet.column(name)[kept], values[kept])
-    _note_mixed_units(sheet.cells[kept])
+    places = [*([] if sites is None else sites.T), *roles.times.values(), *roles.others.values()]
+    places = [values[kept] for values in [*places, *list(roles.measured.values())[1:]]]
+    note_side_columns(sheet.cells[kept], roles.measured, np.column_stack(places), sheet.dimensions)
     return kept
+
+
+def note_extrapolation(cells: pd.Series, values: Floats, usual: Floats) -> None:
+    """For a covariate at which to predict, given its `usual` values in the fit."""
+    reach = np.ptp(usual)
+    if (far := _outside(values, (usual.min() - reach, usual.max() + reach))).any():
+        note(
+            f"Column {cells.name!r} has {str(cells[far].iloc[0])!r} in {rows_of(cells[far])}, far "
+            f"from the fit's {usual.min():.4g} to {usual.max():.4g}. Distrust those predictions."
+        )
 
 
 def _bulk(distinct: Floats, far: float = FAR) -> tuple[float, float]:
@@ -132,26 +150,35 @@ def _gap(value: float, rest: Floats) -> float:
 
 
 def _is_plain_code(code: float, rest: Floats, sure: bool, repeated: bool) -> bool:
+    if not len(rest):
+        return sure
     gap, spread, lone_sign = _gap(code, rest), np.ptp(rest), code < 0 <= rest.min()
+    if gap < abs(code) / (4 if sure else 2):  # as with a pressure of 999 among those of 1010
+        return False
     if sure:
         return bool(lone_sign or gap > spread * (1 if repeated or code < rest.min() else FAR))
-    if not spread or gap < abs(code) / 2:  # as with a pressure of 999 among those of 1010
+    if not spread:
         return False
     return bool((lone_sign or gap > spread) if repeated else gap > FAR_AMONG_FEW * spread)
 
 
 def _far_values(distinct: Floats, counts: Indices) -> Mask:
     far = _outside(distinct, _bulk(distinct))
-    if distinct[0] >= 0 < distinct[-1]:  # small values among large ones show only as ratios
-        logs = np.log(distinct[distinct > 0])
-        apart = _outside(logs, _bulk(logs, 1)) & (abs(logs - np.median(logs)) > np.log(UNIT_FACTOR))
+    if distinct[0] >= 0 < distinct[-1]:  # amounts are often skewed, so ratios count too
+        logs, positive = np.log(distinct[distinct > 0]), distinct > 0
+        apart = _outside(logs, _bulk(logs, 1))
+        is_tail = distinct[positive] < TAIL_RATIO * distinct[~far].max()
+        far[positive] &= apart | ~is_tail
+        apart &= abs(logs - np.median(logs)) > np.log(UNIT_FACTOR)
         if apart.sum() > 2:  # one or two come near zero by chance
-            far[distinct > 0] |= apart
-    for end, rest in [(0, distinct[1:]), (-1, distinct[:-1])]:
-        if counts[end] > 1 and len(rest) >= FEW:  # a likely code need not be so far
+            far[positive] |= apart
+    if len(distinct) > FEW:  # what looks like a code need not be so far
+        for end, rest in [(0, distinct[1:]), (-1, distinct[:-1])]:
             looks_coded = _among(distinct[[end]], SURE_CODES + LIKELY_CODES)[0]
             far[end] |= looks_coded and _gap(distinct[end], rest) > np.ptp(rest) / 4
-            far[end] |= distinct[end] < 0 <= rest[0] and counts[end] > 2 * counts[1:].max()
+        if distinct[0] < 0 <= distinct[1] and counts[0] > 1:
+            far[0] |= counts[0] > 2 * counts[distinct > 0].max()
+            far[0] |= distinct[0] == -1 and bool((distinct % 1).any())
     return far
 
 
@@ -166,12 +193,13 @@ def _note_far_values(cells: pd.Series, values: Floats) -> None:
         found = cells[np.isin(values, distinct[side])]
         if found.empty:
             continue
-        where = f"Column {cells.name!r} has {str(found.iloc[0])!r} in {_rows(found.index)}"
+        marks = [str(cells[values == value].iloc[0]).strip() for value in distinct[side][:2]]
+        shown = " or ".join(map(repr, marks)) if side.sum() <= 2 else f"values such as {marks[0]!r}"
+        where = f"Column {cells.name!r} has {shown} in {rows_of(found)}"
         with np.errstate(all="ignore"):
             factor = np.median(distinct[side]) / np.median(rest)
         if side.sum() <= 2:
-            marks = [str(cells[values == value].iloc[0]).strip() for value in distinct[side]]
-            flags = " ".join(f"--missing={shlex.quote(mark)}" for mark in marks)
+            flags = " ".join(f"--missing={shlex.quote(f'{cells.name}={mark}')}" for mark in marks)
             note(f"{where}, far from {usual}. Correct it or, if it means no value, give {flags}.")
         elif rest[0] >= 0 < factor and not 1 / UNIT_FACTOR < factor < UNIT_FACTOR:
             size = f"{float(f'{factor:.1g}'):,g}"
@@ -180,24 +208,5 @@ def _note_far_values(cells: pd.Series, values: Floats) -> None:
             note(f"{where}, far from {usual}. Check those rows: they weigh heavily on the map.")
 
 
-def _note_mixed_units(table: pd.DataFrame) -> None:
-    """Units may be mixed though their ranges overlap, as with feet and metres."""
-    for label, cells in table.items():
-        if not re.search(r"\b(units?|uom|einheit|unité|unidad)\b", words(str(label))):
-            continue
-        units = cells.astype(TEXT).fillna("").str.lower().str.replace(" ", "")
-        counts = units[units != ""].value_counts()
-        if len(counts) > 1 and sum(map(bool, map(UNIT.fullmatch, counts.index[:5]))) > 1:
-            odd = units.isin(counts.index[1:]).to_numpy(bool)
-            note(
-                f"Column {label!r} has {counts.index[1]!r} in {_rows(cells.index[odd])}, but "
-                f"mostly {counts.index[0]!r}. Values must be in one unit: none was converted."
-            )
-
-
 def _distinct_share(values: Floats, found: Mask) -> float:
     return len(np.unique(values[found])) / len(np.unique(values))
-
-
-def _rows(numbers: pd.Index) -> str:
-    return name_some(numbers.unique(), "row", most=10)

@@ -46,6 +46,8 @@ def without_remarks(sheet: Sheet, x: str, y: str) -> Sheet:
         ):
             break
         remark[row] = True
+        if is_header.any():  # files joined end to end repeat their units too
+            remark |= (cells == cells.iloc[row]).all(axis=1).to_numpy(bool)
     # A name such as Max or Mean is data if other rows have it too.
     is_unique = ~first.duplicated(keep=False).to_numpy(bool)
     for row in range(len(cells) - 1, max(len(cells) - EDGE_ROWS, 0), -1):

@@ -114,6 +114,11 @@ def _numeric_form(text: pd.Series) -> str:
             ", which is ambiguous: a year and month, or a number? Give --time-format %Y.%m or "
             "--time-format number.",
         )
+    if "date" in str(text.name).lower() and text.str.fullmatch(r"[2-5]\d{4}([.,]\d*)?").all():
+        note(
+            f"Times such as {text.iloc[0]} were read as plain numbers. If they are a spreadsheet's "
+            "dates, the fit is the same; format them as dates to see dates in the outputs."
+        )
     return "number"
 
 
@@ -126,12 +131,17 @@ def _moments(text: pd.Series, form: str | None, is_typed: list[bool]) -> list[da
         for spelling, typed in zip(text.tolist(), is_typed, strict=True)
     ]
     if (bad := np.array([moment is None for moment in moments])).any():
-        raise refuse(
-            text[bad],
-            ", which cannot be read as a date or time. Correct it, or give a pattern such as "
-            "--time-format %d/%m/%Y. Write zones as +01:00, or give --timezone.",
-        )
+        advice = _advice(text[bad].iloc[0], is_typed[bad.argmax()] or "," in str(text.name))
+        raise refuse(text[bad], f", which cannot be read as a date or time. {advice}")
     return [moment for moment in moments if moment]
+
+
+def _advice(text: str, is_in_order: bool) -> str:
+    if re.search(r":\d\d( ?[ap]m)? [a-z]{3,5}$", text):
+        return "Write its zone as an offset such as +01:00, or remove it and give --timezone."
+    if is_in_order:
+        return "The usual calendar has no such moment. Correct it, or name a code with --missing."
+    return "Correct it, name it with --missing, or give a pattern such as --time-format %d/%m/%Y."
 
 
 def _order(text: pd.Series) -> str:

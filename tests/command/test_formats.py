@@ -84,7 +84,9 @@ def test_predict_takes_points_in_another_crs(stpde, survey, monkeypatch):
     write_points("degrees.gpkg", survey.assign(x=lon, y=lat), "EPSG:4326")
     assert stpde("fit utm.gpkg --value z --model srpde --nodes 40 --out out").status == 0
     fitted = pd.read_csv("out/fitted.csv").fitted
-    assert_allclose(stpde("predict out degrees.gpkg").table.prediction, fitted, atol=1e-6)
+    pd.DataFrame({"lon": lon, "lat": lat}).to_csv("degrees.csv")
+    for name in ("degrees.gpkg", "degrees.csv"):
+        assert_allclose(stpde(f"predict out {name}").table.prediction, fitted, atol=1e-6)
 
 
 @pytest.mark.parametrize("layout", ["points", "stations", "counts", "indices"])
@@ -253,3 +255,31 @@ def test_netcdf_takes_no_values_from_another_file(read):
         file.create_dataset("z", (3,), "f8", external=[("private", 0, 24)])
     with pytest.raises(InputError, match="only points to data elsewhere"):
         read(None, "--value z", "a.nc")
+
+
+@pytest.mark.parametrize(
+    ("units", "scale"),
+    [("degrees_east", 1), ("degrees_W", -1), ("radian", np.pi / 180), ("degrees", 1)],
+)
+def test_netcdf_coordinates_are_the_values_own_in_their_units(read, units, scale):
+    lon, lat = np.array([[-75.0, -74.5, -74.2], [37, 37.6, 37.1]])
+    xarray.Dataset(
+        {
+            "ship_lon": ("n", [0.0] * 3, {"units": "degrees_east"}),
+            "ship_lat": ("n", [0.0] * 3, {"units": "degrees_north"}),
+            "a": ("n", scale * lon, {"units": units, "standard_name": "longitude"}),
+            "b": ("n", lat, {"units": "degrees_north"}),
+            "z": (("n", "sigma"), np.ones((3, 2)), {"coordinates": "a b"}),
+        },
+        {"sigma": [0.1, 0.9]},
+    ).to_netcdf("a.nc")
+    data, notes = read(None, "--value z", "a.nc")
+    assert_allclose(data.layout.projection.from_plane(data.X[::2]), np.c_[lon, lat])
+    assert "differ in column 'sigma'" in notes
+
+
+def test_a_wrong_crs_in_the_file_is_named_and_can_be_overruled(read):
+    points = shapely.to_wkb(shapely.points([[10, 45], [11, 46], [10, 46]]))
+    pyogrio.raw.write("a.shp", points, [np.ones(3)], ["z"], geometry_type="Point", crs="EPSG:32632")
+    assert "give --crs EPSG:4326" in read(None, "--value z", "a.shp")[1]
+    assert read(None, "--value z --crs EPSG:4326", "a.shp")[0].layout.projection.centre

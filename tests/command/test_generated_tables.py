@@ -133,6 +133,7 @@ def test_a_spoilt_cell_is_refused_by_its_row(read, drawn, row, column, slip):
         ("44.1N,95.3W,1,2,3", "", "swapped"),
         ("-95.3E,44N,1,2,3", "", "sign and letter disagree"),
         ("95.5°30'W,44N,1,2,3", "", "decimals is not the last"),
+        ("95W,44N,1,2020-03-31 10:00 EDT,3", "--time year", "zone as an offset"),
         ("95W,44N,1,2020,3", "--time year,quarter", "do not make a date"),
         ("95W,44N,1,2020-03-31T10.5,3", "--time year", "cannot be read as a date"),
         ("95W,44N,1,2020-03-31 10.75,3", "--time year", "cannot be read as a date"),
@@ -141,3 +142,44 @@ def test_a_spoilt_cell_is_refused_by_its_row(read, drawn, row, column, slip):
 def test_refusals(read, row, flags, pattern):
     with pytest.raises(InputError, match=pattern):
         read(f"x,y,z,year,quarter\n{row}\n", f"--x x --y y --value z {flags}")
+
+
+@settings(SHARED, max_examples=30)
+@given(
+    remarks=st.lists(
+        st.sampled_from(['"', '"Big Rock', 'core 12"', '"A" 3 km N', "", '"a,b"', '"two\nlines"']),
+        min_size=6,
+        max_size=6,
+    ),
+    is_last=st.booleans(),
+)
+def test_stray_quotation_marks_lose_no_row_in_silence(read, remarks, is_last):
+    form = "{0},{0},{0},{1}\n" if is_last else "{0},{1},{0},{0}\n"
+    header = "x,y,z,remark\n" if is_last else "x,remark,y,z\n"
+    try:
+        data, notes = read(header + "".join(form.format(*row) for row in enumerate(remarks)))
+    except InputError as error:
+        assert "quotation mark" in str(error) and {'"a,b"', '"two\nlines"'} & {*remarks}
+    else:
+        assert data.y.tolist() == [*range(6)] or "those rows were lost" in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "days"),
+    [
+        ("Remark,on,it\n" * 700 + "x,y,z,t\n1,2,3,1970-01-02\n", "t", [1]),
+        ("x,y,z,t\nm,m,g,UTC\n1,2,3,1970-01-02\n" * 2, "t", [1, 1]),
+        ("x,y,z,sample_dt,sample_tm\n1,2,3,1970-01-02,12:00\n", "sample_dt,sample_tm", [1.5]),
+        ("x,y,z,YR,MN,DY\n1,2,3,1970,2,1\n", "YR,MN,DY", [31]),
+        ("x,y,z,date,hr,mn\n1,2,3,1970-01-01,1,30\n", "date,hr,mn", [1.5 / 24]),
+        ("x,y,z,date,hour\n1,2,3,1970-01-01,1.5\n", "date,hour", [1.5 / 24]),
+    ],
+    ids=range(6),
+)
+def test_other_layouts(read, text, flags, days):
+    assert_allclose(read(text, f"--x x --y y --value z --time {flags}")[0].X[:, 2], days)
+
+
+def test_true_and_false_are_presence(read):
+    data, _ = read("x,y,z\n0,0,TRUE\n1,1,false\n2,2,\n", "--x x --y y --value z --family binomial")
+    assert data.y.tolist() == [1, 0]

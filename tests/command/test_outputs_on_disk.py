@@ -109,3 +109,9 @@ def test_any_text_stays_in_its_cell_and_is_no_formula(cells):
         assert found in (cell, f"'{cell}")
         assert not found.lstrip().startswith(("=", "@", "+a", "-a"))
         assert ";" not in cell or '"{}"'.format(found.replace('"', '""')) in text
+
+
+def test_a_grid_does_not_replace_netcdf_data(stpde, save):
+    with netCDF4.Dataset("mine.nc", "w") as file:
+        file.createVariable("v", float)
+    assert "holds data" in stpde(f"{save()} --out mine.nc").err

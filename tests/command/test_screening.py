@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 from stpde import InputError
 from stpde.io.cells import Sheet
-from stpde.io.screening import screen
+from stpde.io.screening import Roles, screen
 
 SHARED = settings(max_examples=20, suppress_health_check=["function_scoped_fixture"])
 
@@ -65,13 +66,13 @@ def test_sound_data_are_seldom_doubted():
     def is_doubted(values, sites):
         sheet = Sheet("data", pd.DataFrame({"z": values}))
         with warnings.catch_warnings(record=True, action="always") as said:
-            screen(sheet, np.ones(len(values), bool), sites, {"z": values}, {}, True)
+            screen(sheet, np.ones(len(values), bool), Roles(sites, {}, {"z": values}, {}), True)
         return bool(said)
 
     rng = np.random.default_rng(0)
     draws = [
         (draw(size=n), rng.normal(size=(n, 2)))
-        for draw in (rng.normal, rng.uniform, rng.lognormal, rng.exponential)
+        for draw in (rng.normal, rng.uniform, partial(rng.lognormal, 0, 1.5), rng.exponential)
         for n in (12, 30, 200)
         for _ in range(25)
     ]
@@ -87,7 +88,7 @@ def test_rows_in_other_units_are_named_whichever_are_more(read, share):
 
 
 def test_a_column_of_units_is_read_where_ranges_overlap(read):
-    table = sound(0).assign(depthUnit=["ft", "ft", *["m"] * 38], sampling_unit=["a", "b"] * 20)
+    table = sound(0).assign(zUnit=["ft", "ft", *["m"] * 38], sampling_unit=["a", "b"] * 20)
     notes = read(table.to_csv(index=False))[1]
     assert "'ft' in rows 2, 3, but mostly 'm'" in notes and "sampling_unit" not in notes
 
@@ -115,3 +116,51 @@ def test_columns_named_for_degrees_that_cannot_be(read):
         read(table.assign(lat=[451.2, *table.lat[1:]]).to_csv(), flags)
     with pytest.raises(InputError, match=r"packed DDMM\.mm"):
         read((table // 1 * 100 + table % 1 * 60).to_csv(), flags)
+
+
+@pytest.mark.parametrize(
+    ("code", "count", "low", "high"),
+    [(999, 1, 0, 360), (-9, 1, 5, 18), (-99, 1, -10, 95), (-1, 4, 0, 70), (999.9, 1, 1012, 1018)],
+)
+def test_a_doubtful_code_is_named_and_dropped_from_its_column_alone(read, code, count, low, high):
+    table = sound(0, low=low, high=high).assign(w=np.linspace(code, code + 1, 40)[::-1])
+    table.loc[: count - 1, "z"] = code
+    flags = "--x x --y y --value z --covariate w"
+    data, notes = read(table.to_csv(index=False), flags)
+    flag = re.search(r"--missing=\S+(?=\.( |$))", notes)[0]
+    assert len(data.y) == 40
+    assert_array_equal(read(None, f"{flags} {flag}")[0].y, table.z[count:])
+
+
+def test_a_column_of_one_code_has_no_values_and_huge_values_are_no_codes(read):
+    with pytest.raises(InputError, match="has no values"):
+        read(sound(0).assign(z=-9999).to_csv())
+    assert read(sound(0, low=1e19, high=3e20).to_csv())[1].count("no value") == 0
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "said"),
+    [
+        ("Units of Measure", ["Fahrenheit", "Celsius", "Celsius"], "but mostly 'celsius'"),
+        ("unit", ["lb", "kg", "kg"], "but mostly 'kg'"),
+        ("qualifier", ["<", "", ""], "detection limit"),
+        ("depth", [0, 100, 500], "differ in column 'depth'"),
+        ("hemisphere", ["W", "E", "E"], "hemisphere of 'x'"),
+        ("unit", ["ug/L", "µg/l", "ug / l"], None),
+        ("unit", ["A", "B", "C"], None),
+        ("depth_unit", ["m", "ft", "m"], None),
+        ("depth", [5, 5, 5], None),
+    ],
+)
+def test_what_an_unused_column_says(read, column, cells, said):
+    table = sound(0).loc[np.repeat(range(20), 3)].assign(**{column: cells * 20})
+    notes = read(table.to_csv(index=False), "--x x --y y --value z --crs EPSG:4326")[1]
+    assert said in notes if said else notes == ""
+
+
+def test_a_covariate_far_beyond_the_fit_is_named(stpde, monkeypatch):
+    monkeypatch.setattr("stpde.cli.fit._drawings", lambda *_: {})
+    sound(0).assign(w=range(40)).to_csv("data")
+    sound(0).assign(w=[*range(39), 3000]).to_csv("points")
+    stpde("fit data --x x --y y --value z --covariate w --model srpde --nodes 30 --out out")
+    assert "'3000' in row 41, far from the fit's 0 to 39" in stpde("predict out points").err

@@ -50,6 +50,13 @@ def holds(data, *points):
         table("shapeid,x,y", "0.0", "0.1"),
         table("vertex_part,vertex_part_ring,X,Y", "0,0", "0,1"),
         json.dumps({"rings": [SHORE, ISLAND]}),
+        table("ring,x,y", "1", "2").replace("\n", "\n\n", 2),
+        json.dumps(
+            {
+                "type": "Polygon",
+                "coordinates": [[[*it, None, 1] for it in r] for r in (SHORE, ISLAND)],
+            }
+        ),
         "\n".join(
             f"\x1e{shapely.to_geojson(LAKE & shapely.box(x, 0, x + 50, 100))}" for x in (0, 50)
         ),
@@ -73,6 +80,8 @@ def test_one_lake(read, text):
         (f"{LAKE.wkt}\nLINESTRING (200 0, 300 0)", "Ignored 1 line"),
         (json.dumps({"features": [{"geometry": None}, LAKE.__geo_interface__]}), "Ignored 1 shape"),
         (json.dumps({"rings": [SHORE], "exceededTransferLimit": True}), "cut the download short"),
+        (json.dumps({"features": [LAKE.__geo_interface__], "numberMatched": 9}), "download short"),
+        (f"{LAKE.wkt}\nLINESTRING (1 1, 1 1)", "Ignored 1 shape"),
     ],
 )
 def test_nothing_is_left_out_in_silence(read, text, said):
@@ -170,3 +179,32 @@ def test_water_given_as_land(stpde):
     Path("lake").write_text(LAKE.wkt)
     Path("data").write_text(SITES)
     assert "give it as --boundary" in stpde(f"fit data {XY} --land lake --out out").err
+
+
+@pytest.mark.parametrize("flag", ["--boundary", "--land"])
+def test_an_open_run_of_vertices_in_a_further_file_is_a_barrier(read, flag):
+    Path("lake").write_text(LAKE.wkt)
+    Path("dike").write_text("0 50\n30 50\n30 100\n")
+    data, notes = read(SITES, f"{XY} --boundary lake {flag} dike")
+    assert len(data.domain.geoms) == 2 and "for a barrier" in notes
+    assert data.domain.area == pytest.approx(LAKE.area, rel=1e-3)
+
+
+def test_a_further_file_in_other_units_does_not_vanish(read):
+    Path("lake").write_text(shapely.box(10, 50, 11, 51).wkt)
+    Path("island").write_text(shapely.box(6e5, 5.58e6, 6.1e5, 5.6e6).wkt)
+    sites, flags = (
+        survey_in(10, 50, 11, 51).to_csv(),
+        f"{LON_LAT} --boundary lake --boundary island",
+    )
+    with pytest.raises(InputError, match="different units"):
+        read(sites, flags)
+    assert not any(holds(read(sites, f"{flags} --crs EPSG:32632")[0], (10.48, 50.45)))
+
+
+def test_water_and_land_as_two_layers(read):
+    for layer, shape in [("water", LAKE.envelope), ("islands", LAKE.envelope - LAKE)]:
+        options = {"layer": layer, "geometry_type": "Polygon", "crs": "EPSG:32632"}
+        pyogrio.raw.write("a.gpkg", shapely.to_wkb([shape]), [], [], **options)
+    flags = "--boundary a.gpkg --layer water --land a.gpkg --land-layer islands"
+    assert read(SITES, f"{XY} {flags}")[0].domain.equals(LAKE)

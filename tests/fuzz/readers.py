@@ -83,9 +83,8 @@ def models(content):
 
 
 def main():
-    reader = {it.__name__: it for it in (tables, boundaries, numbers, times, models)}[
-        sys.argv.pop(1)
-    ]
+    readers = {it.__name__: it for it in (tables, boundaries, numbers, times, models)}
+    reader = readers[sys.argv.pop(1)]
 
     def attempt(content):
         with warnings.catch_warnings(action="ignore"), suppress(InputError):

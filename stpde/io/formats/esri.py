@@ -19,6 +19,8 @@ def is_esri(document: dict[str, Any]) -> bool:
 
 
 def from_esri(documents: list[dict[str, Any]]) -> Features:
+    if documents[0].get("transform"):
+        raise ValueError("its coordinates are quantized; ask the server for them as they are")
     features = [one for document in documents for one in document.get("features", [document])]
     geometries = [one.get("geometry", {} if "attributes" in one else one) or {} for one in features]
     fields = documents[0].get("fields") or []

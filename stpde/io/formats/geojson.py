@@ -25,7 +25,7 @@ def from_geojson(text: str, name: str) -> Features:
     if first.get("type") == "Topology":
         raise InputError(f"{name} is TopoJSON. Convert it to GeoJSON, with mapshaper or QGIS.")
     try:
-        if any(it.get("exceededTransferLimit") for it in [first, first.get("properties") or {}]):
+        if _is_cut_short(first):
             note(f"{name} says that its server cut the download short, so features are missing.")
         if is_esri(first):
             return from_esri(documents)
@@ -35,10 +35,33 @@ def from_geojson(text: str, name: str) -> Features:
             raise ValueError("it has no features or geometry")
         features = [one for it in documents for one in it.get("features", [it])]
         geometries = [feature.get("geometry", feature) for feature in features]
-        shapes = [shapely.geometry.shape(one) if one else None for one in geometries]
+        shapes = [_shape(one) if one else None for one in geometries]
         return features_of(shapes, _crs(first, name), list(map(_record, features)))
     except MALFORMED as error:
         raise InputError(f"{name} is JSON, but not valid GeoJSON or Esri JSON: {error}.") from None
+
+
+def _is_cut_short(document: dict[str, Any]) -> bool:
+    """As ArcGIS, OGC API and WFS servers mark it."""
+    matched = document.get("numberMatched") or document.get("totalFeatures")
+    if isinstance(matched, int) and matched > len(document.get("features", [])):
+        return True
+    return any(
+        it.get("exceededTransferLimit") for it in [document, document.get("properties") or {}]
+    )
+
+
+def _shape(geometry: dict[str, Any]) -> Any:
+    try:
+        return shapely.geometry.shape(geometry)
+    except (TypeError, ValueError):  # heights may be null, or be followed by measures
+        return shapely.geometry.shape(
+            geometry | {"coordinates": _flat(geometry.get("coordinates"))}
+        )
+
+
+def _flat(nested: Any) -> Any:
+    return list(map(_flat, nested)) if nested and isinstance(nested[0], list) else nested[:2]
 
 
 def _documents(text: str, name: str) -> Iterator[dict[str, Any]]:
@@ -50,7 +73,7 @@ def _documents(text: str, name: str) -> Iterator[dict[str, Any]]:
         except (ValueError, RecursionError) as error:
             raise InputError(f"{name} is not valid JSON: {error}.") from None
         yield document
-    if text[end:].strip(" \t\r\n\0\x1a\x1e;,)]"):
+    if text[end:].strip(" \t\r\n\0\x1a\x1e;,)]`"):
         note(f"Ignored the text that follows the JSON in {name}.")
 
 

@@ -16,6 +16,7 @@ from stpde.io.formats.features import Features, Layer, features_of
 from stpde.io.text import decode
 
 NOT_READ = {"NetworkLink": "link", "GroundOverlay": "picture", "Track": "track", "Model": "model"}
+UNDECLARED = re.compile(r'xsi:schemaLocation="[^"]*"')  # as ArcGIS writes it
 MALFORMED = (shapely.errors.ShapelyError, ElementTree.ParseError, RecursionError, ValueError)
 
 
@@ -27,7 +28,7 @@ def kml_layers(file: File) -> list[Layer]:
         raise InputError(f"{file.name} defines XML entities, which KML does not have.")
     folders = defaultdict(list)
     try:
-        root = ElementTree.fromstring(text.lstrip())
+        root = ElementTree.fromstring(UNDECLARED.sub("", text).lstrip())
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
         for folder, placemark in _placemarks(root, file.stem):

@@ -16,12 +16,13 @@ from stpde.arrays import MAX_ROWS
 from stpde.errors import InputError, name_some, note
 from stpde.io.cells import Sheet, Table, TypedDate, typed_table
 from stpde.io.coordinates import WGS84, usual_axes
+from stpde.io.crs import stated_crs
 from stpde.io.files import File
 from stpde.io.header import find_column, missing_columns
 from stpde.io.text import decode
 
 MAX_CELLS = 10 * MAX_ROWS  # over all the variables read
-DEGREES = ("degrees?_?e(ast)?|longitude", "degrees?_?n(orth)?|latitude")
+DEGREES = ("degrees?_?(e|east|w|west)|longitude", "degrees?_?(n|north|_s|south)|latitude")
 PROJECTED = ("projection_x_coordinate|x", "projection_y_coordinate|y")
 METRES = {"m": 1, "metre": 1, "meter": 1, "km": 1000, "kilometre": 1000, "kilometer": 1000}
 
@@ -33,24 +34,28 @@ def netcdf_table(file: File, wanted: Sequence[str]) -> Table:
 def _read(file: File, wanted: Sequence[str]) -> Sheet:
     """A row for each element of the wanted variables, with whatever else varies along them."""
     with _opened(file) as dataset:
-        variables = _Variables(dataset, file.name)
-        labels = list(variables.all)
+        every = dict(_walk(dataset))
+        labels = list(every)
         named = [labels[i] for name in wanted if (i := find_column(labels, name)) is not None]
+        variables = _Variables(every, named, file.name)
         if wanted and not named and not variables.axes:
             raise missing_columns(file.name, labels, wanted)
-        dimensions = variables.shared_dimensions([*named, *(variables.axes or ())])
+        dimensions = variables.shared_dimensions(named and [*named, *(variables.axes or ())])
         columns = variables.columns(dimensions, named)
         crs = variables.crs()
         for axis in variables.axes or ():
-            if (scale := variables.scale_to(crs, axis)) != 1:
+            if axis in columns and (scale := variables.scale_to(crs, axis)) != 1:
                 note(f"{axis!r} of {file.name} was put in the units of its CRS.")
                 columns[axis] = columns[axis] * scale
-        return Sheet(file.name, typed_table(pd.DataFrame(columns)), ",", variables.axes, crs)
+        table = typed_table(
+            pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()})
+        )
+        return Sheet(file.name, table, ",", variables.axes, crs, tuple(dimensions))
 
 
 class _Variables:
-    def __init__(self, dataset: Any, name: str) -> None:
-        self._name, self.all = name, dict(_walk(dataset))
+    def __init__(self, every: dict[str, Any], named: list[str], name: str) -> None:
+        self._name, self.all, self._named = name, every, named
         self._mapping = next((v for v in self.all.values() if _text(v, "grid_mapping_name")), None)
         is_projected = _text(self._mapping, "grid_mapping_name") not in ("", "latitude_longitude")
         degrees, projected = self._marked(DEGREES), self._marked(PROJECTED)
@@ -75,10 +80,14 @@ class _Variables:
             return None
 
     def scale_to(self, crs: str | None, axis: str) -> float:
-        """Coordinates are often in kilometres, beside a CRS in metres."""
-        from stpde.io.crs import stated_crs
-
-        unit = METRES.get(_text(self.all[axis], "units").lower().removesuffix("s"))
+        """Coordinates may be in kilometres, radians or degrees west, whatever their CRS."""
+        units = _text(self.all[axis], "units").lower()
+        if re.fullmatch("degrees?_?(w|west|south)|degrees?_s", units):
+            return -1
+        if re.fullmatch("rad(ians?)?", units):  # of the Earth, or as a satellite sees it
+            height = _text(self._mapping, "perspective_point_height")
+            return float(height) if height and not self._in_degrees else 180 / np.pi
+        unit = METRES.get(units.removesuffix("s"))
         known = unit and stated_crs(crs, self._name)
         return unit / known.axis_info[0].unit_conversion_factor if unit and known else 1
 
@@ -139,7 +148,8 @@ class _Variables:
 
     def _ragged_link(self, shape: dict[str, int], dimensions: dict[str, int]) -> Any:
         """A dimension of stations, say, that of their measurements, and what links the two."""
-        for link in self.all.values():
+        links = self.all.values()
+        for link in sorted(links, key=lambda it: _text(it, "sample_dimension") not in dimensions):
             own = link.dimensions[0] if link.ndim == 1 else None
             instance = _text(link, "instance_dimension") or own
             sample = _text(link, "sample_dimension") or own
@@ -171,7 +181,16 @@ class _Variables:
             ]
             for pattern in patterns
         )
-        return (x[0], y[0]) if x and y else None
+        return (max(x, key=self._relevance), max(y, key=self._relevance)) if x and y else None
+
+    def _relevance(self, name: str) -> tuple[bool, bool, bool]:
+        """Whether the user names it, the wanted variables do, or it shares their dimensions."""
+        wanted = [self.all[one] for one in self._named]
+        return (
+            name in self._named,
+            any(name in _text(one, "coordinates").split() for one in wanted),
+            any({*self.all[name].dimensions} <= {*one.dimensions} for one in wanted),
+        )
 
 
 def _walk(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -207,7 +226,12 @@ def _decoded(variable: Any, name: str) -> Any:
         return np.array([text.strip() for text in joined.split("\0")], dtype=object)
     if values.dtype.kind not in "iuf":
         return values.astype(object).filled("")
+    if isinstance(mark := getattr(variable, "missing_value", None), str):  # which netCDF4 ignores
+        values = np.ma.masked_where(values == pd.to_numeric(mark, errors="coerce"), values)
     if np.ma.is_masked(values):
+        ranges = [key for key in variable.ncattrs() if key.startswith("valid_")]
+        if ranges and values.mask.mean() > 0.5:
+            note(f"Most of {variable.name!r} in {name} is absent, or else beyond its {ranges[0]}.")
         values = values.astype(values.dtype if values.dtype.kind == "f" else float).filled(np.nan)
     values = np.asarray(values)
     if " since " not in (units := _text(variable, "units")):
@@ -235,7 +259,8 @@ def _opened(file: File) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, LookupError, TypeError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
+        cause = str(getattr(error, "strerror", None) or error)
+        cause = cause.replace("Operation not permitted", "it is cut short")  # a read past its end
         raise InputError(f"{file.name} is NetCDF or HDF5, but cannot be read ({cause}).") from None
 
 
@@ -243,15 +268,16 @@ def _require_self_contained(file: File) -> None:
     """HDF5 lets a variable take its values from any other file."""
     import h5py
 
-    def points_elsewhere(name: str, link: Any) -> str | None:
-        if not isinstance(link, h5py.HardLink):
-            return name
+    def points_elsewhere(name: bytes) -> bool:
+        if store.id.links.get_info(name).type != h5py.h5l.TYPE_HARD:
+            return True
         found = store[name]
-        is_elsewhere = isinstance(found, h5py.Dataset) and (found.external or found.is_virtual)
-        return name if is_elsewhere else None
+        return isinstance(found, h5py.Dataset) and bool(found.external or found.is_virtual)
 
+    names: list[bytes] = []
     with h5py.File(io.BytesIO(file.content), "r") as store:
-        if name := store.visititems_links(points_elsewhere):
+        store.id.links.visit(names.append)
+        if name := next(filter(points_elsewhere, names), b"").decode(errors="replace"):
             raise InputError(
                 f"{name!r} of {file.name} only points to data elsewhere, which stpde does not "
                 "open. Save a copy that holds the values."

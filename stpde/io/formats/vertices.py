@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from stpde.arrays import Floats, Mask
-from stpde.errors import InputError, name_some, note
+from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import even_odd
 from stpde.io.cells import Sheet
 from stpde.io.coordinates import AXES, usual_axes, words
@@ -23,8 +24,8 @@ RING_WORDS = re.compile(r"\b(ring|part|piece|poly(gon)?|(sub)?group|shape|featur
 SEPARATOR = re.compile(r"[>#].*|end|(nan?[\s,;]*)+|[\s,;]*", re.IGNORECASE)
 
 
-def from_vertices(text: str, name: str, axes: tuple[str, str]) -> Features:
-    """`axes` are the data's names for x and y, which the table may share."""
+def from_vertices(text: str, name: str, axes: tuple[str, str], is_extra: bool = False) -> Features:
+    """See `read_boundary`. In an extra file, a run of vertices that stays open may be a line."""
     lines = text.splitlines()
     if (blocks := _counted_blocks(lines, name)) is not None:
         runs = [block for block in blocks if _is_closed(block)]
@@ -35,8 +36,14 @@ def from_vertices(text: str, name: str, axes: tuple[str, str]) -> Features:
         runs = [run[~np.isnan(run).any(axis=1)] for run in np.split(points, np.flatnonzero(starts))]
         paths = []
     rings = [ring for run in runs for ring in _rings(run, name)]
-    paths += [shapely.LineString(ring) for ring in rings if len(ring) == 2]
-    areas = [shapely.Polygon(ring) for ring in rings if len(ring) > 2]
+    is_line = [len(ring) == 2 or (is_extra and _is_open(ring)) for ring in rings]
+    paths += map(shapely.LineString, compress(rings, is_line))
+    rings = [ring for ring, line in zip(rings, is_line, strict=True) if not line]
+    areas = list(map(shapely.Polygon, rings))
+    if is_extra:
+        if n_open := sum(not _is_closed(ring) for ring in rings):
+            note(f"Closed {counted(n_open, 'ring')} of {name}. Give any open line as WKT instead.")
+        areas = list(shapely.make_valid(areas, method="structure", keep_collapsed=False))
     if len(areas) > 1:
         note(f"{name} has {len(areas)} rings. One that lies inside another is a hole.")
     try:
@@ -64,7 +71,8 @@ def _with_header(text: str, name: str, axes: tuple[str, str]) -> tuple[Floats, M
     if (pair := pair or usual_axes(list(sheet.cells.columns))) is None or sheet.cells.empty:
         return None
     points = read_coordinates(sheet, pair, Notation.of(sheet, None, (), codes=False))[0]
-    return points, (np.diff(sheet.cells.index, prepend=0) > 1) | _label_changes(sheet, pair)
+    starts = _label_changes(sheet, pair)
+    return points, starts if starts[1:].any() else np.diff(sheet.cells.index, prepend=0) > 1
 
 
 def _label_changes(sheet: Sheet, axes: tuple[str, str]) -> Mask:
@@ -139,6 +147,12 @@ def _is_closed(points: Floats) -> bool:
     return len(points) > 3 and bool((points[0] == points[-1]).all())
 
 
+def _is_open(points: Floats) -> bool:
+    """Whether a side to close it would be clearly the longest, or make no polygon."""
+    gap, sides = np.hypot(*(points[-1] - points[0])), np.hypot(*np.diff(points, axis=0).T)
+    return bool(gap and (gap > 1.1 * sides.max() or not shapely.Polygon(points).is_valid))
+
+
 def _rings(points: Floats, name: str) -> Iterator[Floats]:
     """A ring ends where it returns to its first vertex."""
     vertices, start = list(map(tuple, points.tolist())), 0
@@ -148,7 +162,10 @@ def _rings(points: Floats, name: str) -> Iterator[Floats]:
         except ValueError:
             end = len(vertices)
         if end - start < 2:
-            raise InputError(f"{name} has a ring of one vertex, at {list(vertices[start])}.")
+            raise InputError(
+                f"{name} has a ring of one vertex, at {list(vertices[start])}. Remove it, or the "
+                "empty row or label that parts it from the rest."
+            )
         yield points[start:end]
         first, start = vertices[start], end
         while start < len(vertices) and vertices[start] == first:
