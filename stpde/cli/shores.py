@@ -121,8 +121,8 @@ def _could_be_degrees(shapes: list[Any], turns: int = 1) -> bool:
 
 
 def _is_vast(shapes: list[Any], sites: Floats, centre: tuple[float, float] | None) -> bool:
-    if is_speck(sites, shapely.get_coordinates(shapes)):
-        return True
+    if not shapes or is_speck(sites, shapely.get_coordinates(shapes)):
+        return bool(shapes)
     reach = longitudes.degrees_from(centre, shapely.GeometryCollection(shapes)) if centre else 0
     return bool(reach > 90 and np.ptp(sites, axis=0).any())
 

@@ -92,6 +92,7 @@ def _restore(document: dict[str, Any], arrays: Arrays) -> FDCM:
     profiles = Profiles(**folder("data"), timeline=timeline)
     require(all(k is None or (type(k) is int and k >= 0) for k in columns), "loading_columns")
     require((np.diff(profiles.steps) >= 0).all(), "order of profiles")
+    require(basis.splines.covers(profiles.levels).all(), "knots")
     require_workable(profiles, len(basis))
     require_size(profiles, len(basis), len(families))
     layout = read_layout(document, 4, profiles.X.shape[1] - 4)
@@ -105,7 +106,6 @@ def _restore(document: dict[str, Any], arrays: Arrays) -> FDCM:
     )
     posterior = Posterior(panel, Parameters(**folder("parameters")))
     predictor = Predictor(posterior, basis, timeline, Regression(**folder("regression")), columns)
-    _require_consistent(predictor, profiles, arrays["history"][-1])
     estimates = {name: tuple(arrays[f"estimates/{name}"]) for name in ESTIMATES}
     model._publish(predictor, estimates, fit["smoothing"], arrays["scatter"], arrays["history"])
     model._describe(profiles, basis, arrays["dropped"], document["feature_names"], layout)
@@ -150,18 +150,6 @@ def _require_arrays(arrays: Arrays, q: int, n_components: int) -> None:
         require((arrays[name] > 0).all(), name)
     require((arrays["scatter"] >= 0).all(), "scatter")
     require((np.abs(arrays["parameters/transition"]) < 1).all(), "parameters/transition")
-
-
-def _require_consistent(predictor: Predictor, profiles: Profiles, log_likelihood: float) -> None:
-    """The parts must give back the design and the likelihood of the fit, to well over rounding."""
-    posterior, regression, basis = predictor.posterior, predictor.regression, predictor.basis
-    require(basis.splines.covers(profiles.levels).all(), "knots")
-    factors = regression.factors(profiles.X[profiles.starts])
-    errors = (posterior.panel.design[:, 0, :: len(basis)] - factors)[:, 1:]
-    require(np.isfinite(errors).all(), "design")
-    require(np.allclose(errors[:, ~regression.functional], 0, atol=1e-6), "design")
-    change = abs(posterior.log_likelihood - log_likelihood)
-    require(change < 1e-3 * posterior.panel.values.size, "log-likelihood")
 
 
 def _plain(setting: Any) -> Any:

@@ -58,7 +58,8 @@ def around(points: Floats, margin: float) -> shapely.Polygon:
 
 def degrees_from(centre: tuple[float, float], shape: Any) -> float:
     """The arc to the shape's furthest point."""
-    longitude, latitude = np.radians(shapely.get_coordinates(shape.segmentize(10))).T
+    # A degenerate polygon vanishes when its sides are divided.
+    longitude, latitude = np.radians(shapely.get_coordinates([shape, shape.segmentize(10)])).T
     east, north = np.radians(centre)
     along = np.cos(latitude) * np.cos(north) * np.cos(longitude - east)
     return float(

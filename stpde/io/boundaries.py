@@ -59,14 +59,14 @@ def read_boundary(
     points, lines, polygons = (list(shapes[shapely.get_dimensions(shapes) == n]) for n in range(3))
     points += [line for line in lines if not line.length]
     lines = [line for line in lines if line.length]
-    if not polygons and not lines:
-        raise InputError(f"{file.name} holds no polygon, and no lines that enclose an area.")
     if n_ignored := len(points) + int(shapely.is_missing(found).sum()):
         note(f"Ignored {counted(n_ignored, 'shape')} with no area or length in {file.name}.")
-    if not polygons:  # a shore may be drawn as lines
+    if lines and not polygons:  # a shore may be drawn as lines
         polygons, lines, n_gaps = enclosed(lines)
         if n_gaps:
             note(f"Closed {counted(n_gaps, 'tiny gap')} in the lines of {file.name}.")
+    if not polygons and not lines:
+        raise InputError(f"{file.name} holds no polygon, and no lines that enclose an area.")
     return Boundary(polygons, crs if stated_crs(crs, file.name) else None, lines, file.name)
 
 

@@ -82,18 +82,13 @@ class Estimate:
 
     @cached_property
     def solution(self) -> Solution:
-        """Solving again must give the fit back, or its standard errors would be another's."""
         try:
-            smoother = self._smoother()
-            solution = solve(smoother.problem(), self.lambdas)
-            if smoother.reproduces(solution, self.rss):
-                return solution
-            cause = "its fit does not follow from its data"
+            return solve(self._smoother().problem(), self.lambdas)
         except ConvergenceError:
             raise
         except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
             cause = str(error).rstrip(".")
-        raise InputError(f"The model is damaged ({cause}). Fit it again.")
+            raise InputError(f"The fit cannot be repeated, so may be damaged ({cause}).") from error
 
     @cached_property
     def covariance(self) -> Covariance:

@@ -57,7 +57,9 @@ def read_wkb(array: NDArray[np.uint8], kinds: tuple[int, ...] = (POLYGON, MULTIP
         return end
 
     require(skip(0, kinds) == len(wkb), "geometry")
-    return shapely.from_wkb(wkb)
+    shape = shapely.from_wkb(wkb)
+    require((np.abs(shapely.get_coordinates(shape)) < 1e100).all(), "vertex")  # or GEOS may hang
+    return shape
 
 
 def read_layout(document: dict[str, Any], n_axes: int, n_effects: int) -> Layout:

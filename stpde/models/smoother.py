@@ -111,17 +111,6 @@ class Smoother:
         beta, field = np.split(solution.coefficients, [len(self.centre)])
         return beta, self.basis.baseline + solution.nodal(field)
 
-    def reproduces(self, solution: Solution, rss: float) -> bool:
-        """Whether it has the present η and this `rss`, allowing widely for any solver's error."""
-        problem = self.problem()
-        change, y, eta = (
-            np.abs(np.sqrt(problem.weights) * values).max()
-            for values in (self._fitted(solution) - self.eta, problem.y, self.eta)
-        )
-        slack = 0.05 * y + 1e-6 * eta
-        same_rss = np.isclose(np.sqrt(solution.rss), np.sqrt(rss), 0.05, slack)
-        return bool(change <= slack < np.inf and (same_rss or not self.family.has_dispersion))
-
     @property
     def has_own_gcv(self) -> bool:
         """Whether the criterion is a GCV other than that of the solvers' weighted squares."""

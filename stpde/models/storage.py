@@ -95,8 +95,9 @@ def _restore(document: dict[str, Any], arrays: Arrays) -> PDERegression:
     errors = arrays["beta_se"], arrays["beta_posterior_se"]
     estimate = Estimate(basis, data, family, **fitted)
     require(estimate.criterion in CRITERIA and isfinite(estimate.level), "fit")
-    require(estimate.rss >= 0 and estimate.deviance >= 0, "fit")
-    require(estimate.edf > -1 and estimate.residual_df > 0, "edf")
+    # Rounding may take a perfect fit's deviance below zero, or its edf above the rows.
+    require(estimate.rss >= 0 and isfinite(estimate.deviance), "fit")
+    require(-1 < estimate.edf < len(data.y) + 1, "edf")
     model._publish(estimate, errors, document["feature_names"], layout)
     return model
 

@@ -208,3 +208,17 @@ def test_water_and_land_as_two_layers(read):
         pyogrio.raw.write("a.gpkg", shapely.to_wkb([shape]), [], [], **options)
     flags = "--boundary a.gpkg --layer water --land a.gpkg --land-layer islands"
     assert read(SITES, f"{XY} {flags}")[0].domain.equals(LAKE)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "LINESTRING (10 50, 11 50, 10 50)",
+        "POLYGON ((10 50, 11 50, 10 50, 10 51, 10 50))",
+        "POLYGON ((-100 0, 100 0, -100 0, 0 80, -100 0))",
+    ],
+)
+def test_shapes_with_no_inside_are_refused(read, text):
+    Path("lake").write_text(text)
+    with pytest.raises(InputError, match=r"no polygon|ambiguous|do not match"):
+        read(survey_in(10, 50, 11, 51).to_csv(), f"{LON_LAT} --boundary lake")

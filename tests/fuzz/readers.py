@@ -1,6 +1,5 @@
 """Fuzz a reader, which must give a result or an InputError. See docs/development.md."""
 
-import io
 import sys
 import tempfile
 import warnings
@@ -9,13 +8,17 @@ from contextlib import suppress
 from pathlib import Path
 
 import atheris
+import numpy as np
 import pandas as pd
+import shapely
 
 with atheris.instrument_imports(include=["stpde"]):
-    from stpde import InputError, load
+    from stpde import ConvergenceError, InputError, Mesh, load
     from stpde.cli.arguments import parser
     from stpde.cli.dataset import read_dataset
-    from stpde.functional import storage as _  # noqa: F401
+    from stpde.cli.georeference import georeference
+    from stpde.functional.storage import load as _load_profiles  # noqa: F401
+    from stpde.io.boundaries import read_boundary
     from stpde.io.cells import Sheet
     from stpde.io.date_parts import time_cells
     from stpde.io.degrees import read_coordinates
@@ -25,24 +28,40 @@ with atheris.instrument_imports(include=["stpde"]):
 
 TESTS = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory()
-FILE, SITES = Path(SCRATCH.name, "input"), Path(SCRATCH.name, "sites.csv")
-SITES.write_text("lon,lat,x,y,v\n10.1,45.2,200,200,1\n10.8,45.6,900,300,2\n10.4,45.9,500,600,3\n")
-
-
-def read(*arguments):
-    read_dataset(parser().parse_args(["fit", *map(str, arguments), "--out=-", "--value=v"]))
+FILE, PARSER = Path(SCRATCH.name, "input"), parser()
+SURVEYS = {
+    ("x", "y"): np.array([[200.0, 200], [900, 300], [500, 600]]),
+    ("lon", "lat"): np.array([[10.1, 45.2], [10.8, 45.6], [10.4, 45.9]]),
+}
 
 
 def tables(content):
     FILE.write_bytes(content)
     flags = ["", "--x lon --y lat", "--x x --y y --time t", "--x x --y y --covariate c"]
-    read(FILE, *flags[len(content) % 4].split())
+    line = ["fit", str(FILE), "--out=-", "--value=v", *flags[len(content) % 4].split()]
+    read_dataset(PARSER.parse_args(line))
 
 
 def boundaries(content):
     FILE.write_bytes(content)
-    axes = ["--x x --y y", "--x lon --y lat"][len(content) % 2]
-    read(SITES, *axes.split(), ["--boundary", "--land"][len(content) // 2 % 2], FILE)
+    axes, is_land = [*SURVEYS][len(content) % 2], len(content) % 4 > 1
+    boundary = read_boundary(FILE, axes, is_extra=is_land)._replace(is_land=is_land)
+    georeference(SURVEYS[axes], axes, boundary, None)
+
+
+def shapes(content):
+    """Degenerate shapes: each byte is a vertex on a coarse grid, or starts a shape or a file."""
+    axes = [*SURVEYS][len(content) % 2]
+    scale = [90 if axes[0] == "x" else 0.1, 24][len(content) % 3 == 0]
+    grid = scale * np.array([divmod(byte, 16) for byte in range(256)])
+    grid = (grid - 180) / [1, 2] if scale == 24 else grid + (scale < 1) * np.array([9.9, 44.9])
+    files = []
+    for number, part in enumerate(content.split(b"\xff")[:3]):
+        runs = [grid[list(run)] for run in part.split(b"\xfe") if len(run) > 1]
+        found = [shapely.Polygon(it) if len(it) % 2 else shapely.LineString(it) for it in runs]
+        FILE.write_text("\n".join(one.wkt for one in found))
+        files.append(read_boundary(FILE, axes)._replace(is_land=bool(len(part) + number & 2)))
+    Mesh.from_polygon(georeference(SURVEYS[axes], axes, files, None)[1], n_nodes=20)
 
 
 def sheet_of(content, labels):
@@ -66,24 +85,36 @@ def times(content):
     clock.labels(days[days == days])
 
 
+def patched(content, choices):
+    for _ in range(choices.ConsumeIntInRange(1, 3)):
+        start, cut = choices.ConsumeIntInRange(0, len(content)), choices.ConsumeIntInRange(0, 8)
+        new = choices.ConsumeBytes(choices.PickValueInList([cut, cut, 0, 1, 4]))
+        content = content[:start] + new + content[start + cut :]
+    return content
+
+
 def models(content):
-    """A saved model, or else a part to put in one, so that its checksum does not end the try."""
-    if not content.startswith(b"PK"):
-        saved = "profiles_version_1" if b"profiles" in content else "version_1"
-        with zipfile.ZipFile(TESTS / f"saved/{saved}.stpde") as good:
-            parts = {name: good.read(name) for name in good.namelist()}
-        name, _, rest = content.partition(b"\n")
-        parts[name.decode("ascii", "ignore")[:99].replace("\0", "") or "none"] = rest
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-            for name, part in parts.items():
-                archive.writestr(name, part)
-        content = buffer.getvalue()
-    FILE.write_bytes(content)
-    load(FILE)
+    """Patches to a saved model, or to one part, whose checksum is then made true."""
+    choices = atheris.FuzzedDataProvider(content)
+    saved = choices.PickValueInList(sorted(TESTS.glob("saved/*.stpde")))
+    with zipfile.ZipFile(saved) as good, zipfile.ZipFile(FILE, "w") as archive:
+        target = choices.PickValueInList(["model.json"] * 20 + [None] * 5 + good.namelist())
+        for name in good.namelist():
+            part = good.read(name)
+            archive.writestr(good.getinfo(name), patched(part, choices) if name == target else part)
+    if target is None:
+        FILE.write_bytes(patched(saved.read_bytes(), choices))
+    model = load(FILE)
+    if hasattr(model, "profiles_"):
+        rows = model.profiles_.X[:3]
+    else:
+        rows = np.hstack([model.estimate_.data.points, model.estimate_.data.covariates])[:3]
+    with suppress(ConvergenceError):
+        model.predict(rows, return_std=True)
 
 
 def main():
-    readers = {it.__name__: it for it in (tables, boundaries, numbers, times, models)}
+    readers = {it.__name__: it for it in (tables, boundaries, shapes, numbers, times, models)}
     reader = readers[sys.argv.pop(1)]
 
     def attempt(content):

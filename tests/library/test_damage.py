@@ -1,4 +1,4 @@
-"""A damaged or forged model is refused before it can take memory or give wrong numbers."""
+"""A damaged or forged model is refused before it can take memory or end in a traceback."""
 
 import io
 import json
@@ -22,7 +22,6 @@ from stpde.cli.main import main
 SAVED = Path(__file__).parents[1] / "saved"
 FIELD, PROFILES = SAVED / "version_1.stpde", SAVED / "profiles_version_1.stpde"
 NESTED = np.frombuffer(struct.pack("<BII", 1, 6, 1) * 200_000, np.uint8)
-ROW = [[0.0, 0.0, 18335.0, 1.0, 0.0, 0.0]]
 
 
 @pytest.fixture(scope="module")
@@ -123,6 +122,12 @@ def test_nested_json_is_refused(tmp_path):
         ("field", "basis.knots", lambda knots: knots[::-1], "knots"),
         ("field", "basis.identity", [], "identity"),
         ("field", "basis/coastline", NESTED, "geometry"),
+        (
+            "field",
+            "basis/coastline",
+            np.frombuffer(shapely.box(0, 0, 1, 1e300).wkb, "u1"),
+            "vertex",
+        ),
         ("field", "settings.knots", ["a" * 1000, ""], "float"),
         ("field", "fit.edf", 10**400, "edf"),
         ("field", "fit.level", None, "real number"),
@@ -148,9 +153,9 @@ def test_nested_json_is_refused(tmp_path):
         ("profiles", "data/owner", np.flip, "owner"),
         ("profiles", "fit.families", lambda families: families * 1000, "families"),
         ("profiles", "fit.timeline.step", 0, "timeline"),
-        ("profiles", "parameters/noise", np.ones(4), "log-likelihood"),
+        ("profiles", "parameters/noise", np.zeros(4), "noise"),
         ("profiles", "parameters/transition", np.ones(4), "transition"),
-        ("profiles", "regression/scales", np.ones(2), "design"),
+        ("profiles", "regression/scales", np.zeros(2), "scales"),
     ],
 )
 def test_forged_parts_are_refused(saved, kind, name, value, message, tmp_path):
@@ -173,14 +178,12 @@ def test_the_limits_of_a_fit_hold(saved, kind, limit, monkeypatch):
         load(saved[kind])
 
 
-@pytest.mark.parametrize(
-    "changes", [{"data/y": np.flip}, {"fit.rss": 1e3}, {"data/weights": np.full(125, 1e308)}]
-)
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_errors_need_the_data_of_the_fit(changes, tmp_path):
-    model = load(forged(FIELD, tmp_path / "model", changes))
-    with pytest.raises(InputError, match="damaged"):
-        model.predict(ROW, return_std=True)
+@pytest.mark.filterwarnings("ignore::stpde.SmoothingWarning")
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "gamma"])
+def test_a_perfect_fit_is_not_taken_for_damage(family, tmp_path):
+    X = in_space(12)[0]
+    SRPDE(COARSE, lambda_s=1, family=family).fit(X, np.full(12, 3.0)).save(tmp_path / "model")
+    assert load(tmp_path / "model").predict(X, True)[0] == pytest.approx(3)
 
 
 def test_a_crs_is_read_without_the_files_that_it_names(tmp_path):
