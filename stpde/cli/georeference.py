@@ -7,7 +7,7 @@ from pyproj import CRS
 
 from stpde.arrays import Floats
 from stpde.cli.shores import Survey, region_of
-from stpde.errors import note
+from stpde.errors import InputError, note
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection, in_crs
 from stpde.io.boundaries import Boundary
@@ -64,7 +64,11 @@ def georeference(
         if flat:
             check_reach(projection, sites)
     survey = Survey(sites, axes, crs, projection)
-    region = region_of(boundaries, stated, survey) if boundaries else None
+    try:
+        region = region_of(boundaries, stated, survey) if boundaries else None
+    except shapely.GEOSException as error:
+        names = " and ".join(one.name for one in boundaries)
+        raise InputError(f"The shapes of {names} make no valid region: {error}") from None
     if crs is None and not planar:
         note_if_degrees(sites, axes)
     return projection, region

@@ -9,8 +9,8 @@ from pyproj import CRS
 from stpde.arrays import Floats
 from stpde.errors import InputError, counted, note
 from stpde.geometry import longitudes
-from stpde.geometry.linework import cut_along
-from stpde.geometry.polygons import Domain, clipped, valid_domain, width_of
+from stpde.geometry.linework import cut_along, water_less_land
+from stpde.geometry.polygons import Domain, clipped, points_along, valid_domain, width_of
 from stpde.geometry.projection import Projection, bent, conversion, in_crs
 from stpde.io.boundaries import Boundary, merged
 from stpde.io.coordinates import (
@@ -54,16 +54,15 @@ def region_of(boundaries: list[Boundary], stated: list[CRS | None], survey: Surv
             f"{boundaries[0].name} holds no polygon, and no lines that enclose an area. If it is "
             "a coastline, give it as --land."
         )
-    region = _in_plane(parts, survey.projection)
-    reach = shapely.get_coordinates(shapely.segmentize(parts, width_of(parts) / 20))
+    reach = points_along(parts, width_of(parts) / 20 or 1)
     lands = [_placed(it, crs, survey, reach) for it, crs in files if it.is_land]
     for given, placed in zip([it for it in boundaries if it.is_land], lands, strict=True):
         _note_if_absent(given, placed, survey)
-    if dry := [*islands, *(part for land in lands for part in land.parts)]:
-        joined = shapely.get_parts(shapely.union_all(list(map(valid_domain, dry))))
-        region = region - _in_plane(list(joined), survey.projection)
-        if region.is_empty:
-            raise InputError(f"The land covers the whole region. {MAY_BE_WATER}")
+    # Before projecting, or a side that water and land share would bend apart into slivers.
+    dry = [*islands, *(part for land in lands for part in land.parts)]
+    if dry and not (parts := water_less_land(merged(parts), dry)):
+        raise InputError(f"The land covers the whole region. {MAY_BE_WATER}")
+    region = _in_plane(parts, survey.projection)
     return _with_barriers(region, [*waters, *lands], survey.projection)
 
 

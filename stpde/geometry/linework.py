@@ -43,6 +43,14 @@ def cut_along(region: Domain, lines: Sequence[shapely.LineString]) -> tuple[Doma
     return valid_domain(region - shapely.union_all(strips)), len(inside)
 
 
+def water_less_land(water: Domain, land: Sequence[Domain]) -> list[shapely.Polygon]:
+    """Its pieces, but for the hair-thin ones that rounding leaves along a shared shore."""
+    pieces = shapely.get_parts(water - shapely.union_all(list(map(valid_domain, land))))
+    return list(
+        pieces[shapely.area(pieces) > SLIVER / 2 * width_of(water) * shapely.length(pieces)]
+    )
+
+
 def without_slivers(region: Domain, parts: Sequence[Domain]) -> Domain:
     """The region itself, unless rounding has left hair-thin gaps between some of its parts."""
     if len(parts) < 2:

@@ -8,7 +8,7 @@ import shapely
 from shapely.affinity import translate
 
 from stpde.arrays import Floats
-from stpde.geometry.polygons import Domain, clipped
+from stpde.geometry.polygons import Domain, clipped, points_along
 from stpde.geometry.projection import Projection
 
 LONGEST_SIDE = 2  # degrees, beyond which a chord in the plane strays from the true side
@@ -58,8 +58,7 @@ def around(points: Floats, margin: float) -> shapely.Polygon:
 
 def degrees_from(centre: tuple[float, float], shape: Any) -> float:
     """The arc to the shape's furthest point."""
-    # A degenerate polygon vanishes when its sides are divided.
-    longitude, latitude = np.radians(shapely.get_coordinates([shape, shape.segmentize(10)])).T
+    longitude, latitude = np.radians(points_along(shape, 10)).T
     east, north = np.radians(centre)
     along = np.cos(latitude) * np.cos(north) * np.cos(longitude - east)
     return float(

@@ -45,9 +45,10 @@ def triangulate_domain(
     if simplify and is_detailed(domain):
         coastline, domain = domain, thinned(domain, area)
     centre, width = _frame(shapely.get_coordinates(domain))
-    unit = shapely.set_precision(
-        shapely.transform(domain, lambda p: (p - centre) / width), PRECISION
-    )
+    unit = shapely.transform(domain, lambda p: (p - centre) / width)
+    if not unit.is_valid:  # rounding can make rings that touch cross
+        unit = shapely.make_valid(unit, method="structure", keep_collapsed=False)
+    unit = shapely.set_precision(unit, PRECISION)
     if unit.is_empty:
         raise InputError("The domain is too thin to mesh: it is a line, up to rounding.")
     shape = outline(unit)

@@ -50,6 +50,13 @@ def width_of(shapes: Any) -> float:
     return float(np.ptp(vertices, axis=0).max()) if len(vertices) else 0
 
 
+def points_along(shapes: Any, side: float) -> Floats:
+    """Their vertices, and others no further apart. A degenerate polygon has only its own."""
+    return np.vstack(
+        [shapely.get_coordinates(it) for it in (shapes, shapely.segmentize(shapes, side))]
+    )
+
+
 def even_odd(rings: Sequence[Polygon]) -> Domain:
     """The region inside an odd number of them, so that one inside another is a hole."""
     if len(rings) < 2:

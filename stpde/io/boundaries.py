@@ -56,10 +56,12 @@ def read_boundary(
         raise InputError(f"{file.name} has a geometry that cannot be read: {error}") from None
     require_usable(found, file.name)
     shapes = simple_parts(found)
-    points, lines, polygons = (list(shapes[shapely.get_dimensions(shapes) == n]) for n in range(3))
-    points += [line for line in lines if not line.length]
-    lines = [line for line in lines if line.length]
-    if n_ignored := len(points) + int(shapely.is_missing(found).sum()):
+    lines, polygons = (
+        [it for it in shapes[shapely.get_dimensions(shapes) == n] if not _is_void(it)]
+        for n in (1, 2)
+    )
+    n_void = len(shapes) - len(lines) - len(polygons)
+    if n_ignored := n_void + int(shapely.is_missing(found).sum()):
         note(f"Ignored {counted(n_ignored, 'shape')} with no area or length in {file.name}.")
     if lines and not polygons:  # a shore may be drawn as lines
         polygons, lines, n_gaps = enclosed(lines)
@@ -90,8 +92,6 @@ def require_usable(shapes: Any, name: str) -> None:
 def merged(parts: list[shapely.Polygon]) -> Domain:
     """One region. Parts that touch, such as districts, have no barrier between them."""
     valid = [valid_domain(part) for part in parts if part.convex_hull.area > 0]
-    if n_flat := len(parts) - len(valid):
-        note(f"Ignored {counted(n_flat, 'polygon')} with no area.")
     inner = set(shapely.STRtree(valid).query(valid, "contains_properly")[1] if valid else [])
     if inner:
         note(
@@ -103,6 +103,14 @@ def merged(parts: list[shapely.Polygon]) -> Domain:
     if (closed := without_slivers(region, valid)) is not region:
         note("Closed hair-thin gaps between the boundary's polygons.")
     return closed
+
+
+def _is_void(shape: Any) -> bool:
+    """Whether a line has no length, or a polygon no inside."""
+    if isinstance(shape, shapely.LineString):
+        return not shape.length
+    is_flat = shape.area <= 1e-12 * shape.length**2
+    return is_flat and shapely.make_valid(shape).area <= 1e-12 * shape.length**2
 
 
 def _from_text(file: File, axes: tuple[str, str], is_extra: bool = False) -> Features:

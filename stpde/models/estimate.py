@@ -1,5 +1,7 @@
 """A fitted field with its covariates: all that a saved model holds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -82,13 +84,8 @@ class Estimate:
 
     @cached_property
     def solution(self) -> Solution:
-        try:
+        with _reporting_damage():
             return solve(self._smoother().problem(), self.lambdas)
-        except ConvergenceError:
-            raise
-        except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
-            cause = str(error).rstrip(".")
-            raise InputError(f"The fit cannot be repeated, so may be damaged ({cause}).") from error
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -140,7 +137,22 @@ class Estimate:
         """The same, for points already located."""
         trend = self.level + (covariates - self.centre) @ self.beta
         mean = trend + self.basis.evaluate(self.nodal, places)
-        return [mean, self.covariance.variance(places, covariates, kind)] if kind else [mean]
+        with _reporting_damage():
+            return [mean, self.covariance.variance(places, covariates, kind)] if kind else [mean]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
+    """These steps succeeded in the fit, so they fail only if a saved model has been altered."""
+    try:
+        yield
+    except (ConvergenceError, InputError):
+        raise
+    except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
+        cause = str(error).rstrip(".")
+        raise InputError(
+            f"The model has no standard errors, and may be damaged ({cause})."
+        ) from error

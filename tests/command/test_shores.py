@@ -222,3 +222,12 @@ def test_shapes_with_no_inside_are_refused(read, text):
     Path("lake").write_text(text)
     with pytest.raises(InputError, match=r"no polygon|ambiguous|do not match"):
         read(survey_in(10, 50, 11, 51).to_csv(), f"{LON_LAT} --boundary lake")
+
+
+def test_land_that_shares_a_side_with_the_boundary_leaves_no_sliver(read):
+    Path("sea").write_text(shapely.box(10, 50, 12, 51).wkt)
+    Path("land").write_text(shapely.box(11.13, 50, 12, 51).wkt)
+    data, _ = read(survey_in(10, 50, 11, 51).to_csv(), f"{LON_LAT} --boundary sea --land land")
+    assert_allclose(
+        data.layout.projection.region_from_plane(data.domain).bounds, [10, 50, 11.13, 51], atol=1e-4
+    )
