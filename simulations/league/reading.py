@@ -11,7 +11,8 @@ from simulations.league.splits import Splitter, sample_of
 from stpde import InputError
 from stpde.arrays import Indices, distinct_sites
 from stpde.cli.arguments import parser
-from stpde.cli.dataset import Dataset, read_dataset, require_columns
+from stpde.cli.dataset import Dataset, read_dataset
+from stpde.cli.long_table import require_columns
 from stpde.cli.main import remarks
 from stpde.cli.meshing import meshed
 from stpde.io.numbers import is_missing

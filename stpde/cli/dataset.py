@@ -10,22 +10,21 @@ from stpde.arrays import Floats, Indices, Mask
 from stpde.basis.regions import Shapes
 from stpde.cli.arguments import note_repeats
 from stpde.cli.georeference import georeference
+from stpde.cli.long_table import long_table
+from stpde.cli.long_table import require_columns as require_columns  # released from here
 from stpde.cli.regions import georeferenced, in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
 from stpde.io.boundaries import Boundary, read_boundary
 from stpde.io.cells import Sheet, refuse
-from stpde.io.coordinates import axis_flags, check_names, note_hemispheres, usual_axes
+from stpde.io.coordinates import check_names, note_hemispheres
 from stpde.io.covariates import find_levels, indicators, is_labelled, is_numeric
-from stpde.io.date_parts import parts_of, time_cells, time_columns_of
+from stpde.io.date_parts import time_cells
 from stpde.io.degrees import read_coordinates
-from stpde.io.header import missing_columns
-from stpde.io.numbers import Notation, clean, is_number, read_numbers, truth_as_numbers
+from stpde.io.numbers import Notation, read_numbers, truth_as_numbers
 from stpde.io.regions import UNKNOWN, Regions
 from stpde.io.screening import Roles, screen
-from stpde.io.shapes import lengthened, time_columns, without_remarks
-from stpde.io.sheets import read_sheet
 from stpde.io.times import read_times, read_times_as
 from stpde.layout import Clock, Covariate, Layout
 from stpde.models.families import FAMILIES, LogLinear
@@ -82,7 +81,7 @@ def read_dataset(options: Namespace) -> Dataset:
     _require_consistent(options)
     note_repeats(options)
     regions = regions_of(options)
-    sheet, axes, time, value = _long_table(options)
+    sheet, axes, time, value = long_table(options)
     notation = Notation.of(sheet, options.decimal, options.missing, not options.keep_codes)
     labels = [
         name
@@ -169,11 +168,6 @@ def read_ends(
     return ends
 
 
-def require_columns(sheet: Sheet, names: list[str], hint: str = "") -> None:
-    if absent := [name for name in names if not sheet.has(name)]:
-        raise InputError(f"{missing_columns(sheet.name, list(sheet.cells.columns), absent)}{hint}")
-
-
 def _require_consistent(options: Namespace) -> None:
     if options.regions and (options.x or options.y):
         raise InputError("Give --x and --y for values at sites, or --regions: not both.")
@@ -187,38 +181,6 @@ def _require_consistent(options: Namespace) -> None:
         raise InputError("--exposure needs --family poisson or gamma.")
     if options.exposure and options.total:
         raise InputError("--total makes area and duration the exposure. Give it or --exposure.")
-
-
-def _long_table(options: Namespace) -> tuple[Sheet, tuple[str, str], str | None, str]:
-    """The table with a row for each observation, and the names of its x and y, time and value."""
-    if options.value is None and not options.wide:
-        raise InputError("Name the measurement's column with --value, or give --wide.")
-    covariates = dict.fromkeys(options.covariate + options.factor)
-    place = list(filter(None, [options.key, options.x, options.y]))
-    optional = [options.weight, options.exposure, options.until, options.along]
-    others = [*covariates, *filter(None, optional)]
-    named = [name for name in (options.time, options.value) if name is not None]
-    times = time_columns_of(options.time) if options.time else []
-    wanted = place + others + ([] if options.wide else [*times, options.value])
-    sheet = read_sheet(options.data, wanted, options.encoding, options.sheet)
-    place = place or list(_own_axes(sheet))
-    others = place + others
-    every = [name.strip() for name in others + named]
-    if repeated := [name for name in every if every.count(name) > 1]:
-        raise InputError(f"The column {repeated[0]!r} is named twice. It can play only one part.")
-    if is_number(clean(pd.Series(sheet.cells.columns))).all():
-        require_columns(sheet, others, " Its first row holds numbers: add a row of names above it.")
-    could_be_wide = not any(map(sheet.has, named)) and len(time_columns(sheet, others)) > 2
-    wide = options.wide or (could_be_wide and options.time is not None)
-    hint = " If it has a column for each time, give --wide." * (could_be_wide and not wide)
-    parts = parts_of(sheet, options.time) if options.time else []
-    require_columns(sheet, others if wide else [*others, *parts, options.value], hint)
-    sheet = without_remarks(sheet, place[0], place[-1])
-    axes = ("x", "y") if options.regions else (place[0], place[1])
-    if not wide:
-        return sheet, axes, options.time, options.value
-    time, value = options.time or "time", options.value or "value"
-    return lengthened(sheet, others, time, value), axes, time, value
 
 
 def _roles(
@@ -236,17 +198,6 @@ def _roles(
     levels = {name: pd.factorize(sheet.column(name))[0] for name in [*labels, options.key] if name}
     others = named(options.along, options.until) | levels
     return Roles(sites, named(time), named(value, *options.covariate), others)
-
-
-def _own_axes(sheet: Sheet) -> tuple[str, str]:
-    if sheet.axes is None:
-        likely = usual_axes(list(sheet.cells.columns))
-        example = f", such as {axis_flags(*likely)}" if likely else ""
-        raise InputError(
-            f"{sheet.name} has no single point for each row. Name the sites' columns with --x and "
-            f"--y{example}."
-        )
-    return sheet.axes
 
 
 def _own_crs(sheet: Sheet, sites: Floats, notation: Notation) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pyproj import CRS
 
 from stpde.arrays import Floats
-from stpde.cli.dataset import require_columns
+from stpde.cli.long_table import require_columns
 from stpde.errors import note
 from stpde.geometry.projection import conversion
 from stpde.io.cells import Sheet

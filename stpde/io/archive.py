@@ -44,7 +44,7 @@ def format_of(path: Path) -> str:
 
 
 def read_archive(
-    path: Path, kind: str, newest: int, names: Collection[str]
+    path: Path, kind: str, newest: int, names: Collection[str] | None = None
 ) -> tuple[dict[str, Any], Arrays]:
     """The document, of this `format` and a `version` up to `newest`, and any arrays so named."""
     with _opened(path) as (archive, document):
@@ -58,6 +58,8 @@ def read_archive(
         for member in archive.infolist():
             archive.open(member).close()  # a damaged name must not pass for an unknown one
         present = set(archive.namelist())
+        if names is None:
+            names = [name.removesuffix(".npy") for name in present]
         return document, {
             name: _array(archive, f"{name}.npy") for name in names if f"{name}.npy" in present
         }

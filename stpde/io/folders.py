@@ -48,6 +48,10 @@ def output_folder(folder: Path, command: str) -> Iterator[Path]:
         for name in old - new:
             (target / name).unlink()
         _mark(target, command, new)
+    except OSError as error:
+        if error.filename and Path(error.filename).parent == scratch:
+            error.filename = str(folder / Path(error.filename).name)
+        raise
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

@@ -57,14 +57,21 @@ def _geotiff(grid: "Dataset", layout: Layout, path: Path) -> None:
             for number, (description, values) in enumerate(bands, 1):
                 file.write(values[::-1].astype("float32"), number)
                 file.set_band_description(number, description)
-        with memory.open() as file:
-            has_crs = bool(file.crs) and (file.crs.is_projected or file.crs.is_geographic)
-        # GeoTIFF has no keys for some projections.
-        notes = (
-            f"<PAMDataset><SRS>{escape(crs)}</SRS></PAMDataset>" if crs and not has_crs else None
-        )
-        with _replacing(path, notes) as temporary:
+        with _replacing(path, _sidecar_for(crs)) as temporary:
             temporary.write_bytes(memory.getbuffer())
+
+
+def _sidecar_for(definition: str | None) -> str | None:
+    """The CRS, unless it has an EPSG code: GeoTIFF has no keys for some projections."""
+    from pyproj import CRS
+
+    if definition is None:
+        return None
+    crs = CRS(definition)
+    has_code = crs.to_json_dict().get("id", {}).get("authority") == "EPSG"
+    if has_code or (crs.is_geographic and not crs.is_derived):
+        return None
+    return f"<PAMDataset><SRS>{escape(definition)}</SRS></PAMDataset>"
 
 
 def _netcdf(grid: "Dataset", layout: Layout, path: Path) -> None:

@@ -71,6 +71,8 @@ def _with_header(text: str, name: str, axes: tuple[str, str]) -> tuple[Floats, M
     if (pair := pair or usual_axes(list(sheet.cells.columns))) is None or sheet.cells.empty:
         return None
     points = read_coordinates(sheet, pair, Notation.of(sheet, None, (), codes=False))[0]
+    if (is_empty := np.isnan(points).all(axis=0)).any():
+        raise InputError(f"Column {pair[is_empty.argmax()]!r} of {name} has no values.")
     starts = _label_changes(sheet, pair)
     return points, starts if starts[1:].any() else np.diff(sheet.cells.index, prepend=0) > 1
 
