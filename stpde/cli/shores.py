@@ -10,7 +10,14 @@ from stpde.arrays import Floats
 from stpde.errors import InputError, counted, note
 from stpde.geometry import longitudes
 from stpde.geometry.linework import cut_along, water_less_land
-from stpde.geometry.polygons import Domain, clipped, points_along, valid_domain, width_of
+from stpde.geometry.polygons import (
+    Domain,
+    clipped,
+    lines_and_polygons,
+    points_along,
+    valid_domain,
+    width_of,
+)
 from stpde.geometry.projection import Projection, bent, conversion, in_crs
 from stpde.io.boundaries import Boundary, merged
 from stpde.io.coordinates import (
@@ -41,13 +48,15 @@ class Survey(NamedTuple):
 def region_of(boundaries: list[Boundary], stated: list[CRS | None], survey: Survey) -> Domain:
     """The water less the land, cut along any lines, in the plane. `stated` is each file's CRS."""
     files = list(zip(boundaries, stated, strict=True))
+    given_waters = [it for it in boundaries if not it.is_land]
+    given_lands = [it for it in boundaries if it.is_land]
     waters = [_placed(it, crs, survey, survey.points) for it, crs in files if not it.is_land]
-    if any(it.parts for it in boundaries if not it.is_land):
-        _require_match(waters, [it for it in boundaries if not it.is_land], survey)
-        for given, placed in zip([it for it in boundaries if not it.is_land], waters, strict=True):
+    if any(it.parts for it in given_waters):
+        _require_match(waters, given_waters, survey)
+        for given, placed in zip(given_waters, waters, strict=True):
             _note_if_absent(given, placed, survey)
         parts, islands = _islands_apart(waters, survey.points)
-    elif any(it.is_land for it in boundaries):
+    elif given_lands:
         parts, islands = [_frame(survey)], []
     else:
         raise InputError(
@@ -56,7 +65,7 @@ def region_of(boundaries: list[Boundary], stated: list[CRS | None], survey: Surv
         )
     reach = points_along(parts, width_of(parts) / 20 or 1)
     lands = [_placed(it, crs, survey, reach) for it, crs in files if it.is_land]
-    for given, placed in zip([it for it in boundaries if it.is_land], lands, strict=True):
+    for given, placed in zip(given_lands, lands, strict=True):
         _note_if_absent(given, placed, survey)
     # Before projecting, or a side that water and land share would bend apart into slivers.
     dry = [*islands, *(part for land in lands for part in land.parts)]
@@ -80,7 +89,7 @@ def _placed(boundary: Boundary, stated: CRS | None, survey: Survey, near: Floats
     shapes, is_cropped = max((_moved(boundary, it, survey, near) for it in sources), key=merit)
     if is_cropped and shapes and not boundary.is_land:
         note(f"{boundary.name} is far larger than the survey, and was cropped to its surroundings.")
-    lines, polygons = ([it for it in shapes if shapely.get_dimensions(it) == n] for n in (1, 2))
+    lines, polygons = lines_and_polygons(shapes)
     return boundary._replace(parts=polygons, lines=lines)
 
 
@@ -105,7 +114,7 @@ def _moved(
     if is_cropped:
         shapes = _cropped(shapes, near, centre, boundary.is_land)
     if centre and forth and survey.projection.centre is None and width_of(shapes) > 180:
-        areas, lines = ([it for it in shapes if shapely.get_dimensions(it) == n] for n in (2, 1))
+        lines, areas = lines_and_polygons(shapes)
         whole = longitudes.transformed(areas, centre[0], forth)
         return [*shapely.get_parts(whole), *bent(lines, forth)], is_cropped
     shapes = in_crs(shapes, source, survey.crs)

@@ -8,7 +8,7 @@ import shapely
 from shapely.affinity import translate
 
 from stpde.arrays import Floats
-from stpde.geometry.polygons import Domain, clipped, points_along
+from stpde.geometry.polygons import Domain, clipped, made_valid, points_along
 from stpde.geometry.projection import Projection
 
 LONGEST_SIDE = 2  # degrees, beyond which a chord in the plane strays from the true side
@@ -77,7 +77,7 @@ def transformed(
         pieces.append(
             shapely.transform(sector.segmentize(LONGEST_SIDE), lambda it: change(it).round(6))
         )
-    return shapely.union_all(shapely.make_valid(pieces, method="structure", keep_collapsed=False))
+    return shapely.union_all(made_valid(pieces))
 
 
 def _short_way(shape: Any) -> Any:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from stpde.arrays import Floats, Indices
 from stpde.errors import InputError
 from stpde.geometry.coastline import is_detailed, thinned
-from stpde.geometry.polygons import Domain, Outline, outline, valid_domain
+from stpde.geometry.polygons import Domain, Outline, made_valid, outline, valid_domain
 
 MAX_TRIANGLES = 2_000_000
 LEAST_ANGLE = 25
@@ -47,7 +47,7 @@ def triangulate_domain(
     centre, width = _frame(shapely.get_coordinates(domain))
     unit = shapely.transform(domain, lambda p: (p - centre) / width)
     if not unit.is_valid:  # rounding can make rings that touch cross
-        unit = shapely.make_valid(unit, method="structure", keep_collapsed=False)
+        unit = made_valid(unit)
     unit = shapely.set_precision(unit, PRECISION)
     if unit.is_empty:
         raise InputError("The domain is too thin to mesh: it is a line, up to rounding.")

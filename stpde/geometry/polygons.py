@@ -35,13 +35,23 @@ def valid_domain(polygon: Domain) -> Domain:
     polygon = shapely.force_2d(polygon)
     if polygon.is_valid:
         return polygon
-    repaired = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    repaired = made_valid(polygon)
     if repaired.is_empty or not np.isclose(repaired.area, polygon.area, rtol=1e-9, atol=0):
         raise InputError(
             f"The domain's inside is ambiguous: {shapely.is_valid_reason(polygon)}. "
             "Redraw the outline there, or choose a repair with shapely.make_valid."
         )
     return repaired
+
+
+def made_valid(shapes: Any) -> Any:
+    """Shells less holes, without the parts that collapse."""
+    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+
+
+def lines_and_polygons(shapes: Any) -> tuple[list[Any], list[Any]]:
+    lines, polygons = ([it for it in shapes if shapely.get_dimensions(it) == n] for n in (1, 2))
+    return lines, polygons
 
 
 def width_of(shapes: Any) -> float:
@@ -70,7 +80,7 @@ def clipped(shapes: Sequence[Any], window: Polygon) -> list[Any]:
     near = np.array(shapes, dtype=object)
     near = near[shapely.intersects(shapely.envelope(near), window)]
     broken = ~shapely.is_valid(near)
-    near[broken] = shapely.make_valid(near[broken], method="structure", keep_collapsed=False)
+    near[broken] = made_valid(near[broken])
     parts, source = shapely.get_parts(shapely.intersection(near, window), return_index=True)
     alike = shapely.get_dimensions(parts) == shapely.get_dimensions(near)[source]
     return list(parts[alike & ~shapely.is_empty(parts)])

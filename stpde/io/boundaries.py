@@ -10,10 +10,10 @@ import shapely
 
 from stpde.errors import InputError, counted, note
 from stpde.geometry.linework import enclosed, without_slivers
-from stpde.geometry.polygons import Domain, valid_domain
+from stpde.geometry.polygons import Domain, lines_and_polygons, valid_domain
 from stpde.io.crs import stated_crs
 from stpde.io.files import File
-from stpde.io.formats.features import Features, simple_parts
+from stpde.io.formats.features import Features, reading_geometry, simple_parts
 from stpde.io.formats.geojson import from_geojson
 from stpde.io.formats.vertices import from_vertices
 from stpde.io.formats.wkt import from_wkt, has_wkt
@@ -50,16 +50,11 @@ def read_boundary(
     A file `is_extra` if it only changes a region, and so need not enclose one.
     """
     file, features = read_shapes(path, layer, flag)
-    try:
+    with reading_geometry(file.name):
         found, crs, _ = features or _from_text(file, axes, is_extra)
-    except shapely.GEOSException as error:
-        raise InputError(f"{file.name} has a geometry that cannot be read: {error}") from None
     require_usable(found, file.name)
     shapes = simple_parts(found)
-    lines, polygons = (
-        [it for it in shapes[shapely.get_dimensions(shapes) == n] if not _is_void(it)]
-        for n in (1, 2)
-    )
+    lines, polygons = lines_and_polygons([it for it in shapes if not _is_void(it)])
     n_void = len(shapes) - len(lines) - len(polygons)
     if n_ignored := n_void + int(shapely.is_missing(found).sum()):
         note(f"Ignored {counted(n_ignored, 'shape')} with no area or length in {file.name}.")

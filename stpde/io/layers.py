@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-import shapely
-
 from stpde.errors import InputError, name_some, note
 from stpde.io.files import File, files_in
-from stpde.io.formats.features import Features, Layer
+from stpde.io.formats.features import Features, Layer, reading_geometry
 from stpde.io.formats.gdal import SUFFIXES, gdal_layers
 from stpde.io.formats.geojson import from_geojson
 from stpde.io.formats.kml import kml_layers
@@ -52,10 +50,8 @@ def read_shapes(
         raise InputError(f"{path.name} holds no shapes.")
     file, chosen = _choose(choices, path.name, layer, flag)
     note_left_out([it.name for it in files if all(it is not one for one, _ in choices)], "file")
-    try:
+    with reading_geometry(file.name):
         return file, chosen.read() if chosen else None
-    except shapely.GEOSException as error:
-        raise InputError(f"{file.name} has a geometry that cannot be read: {error}") from None
 
 
 def describe(file: File) -> str:

@@ -4,21 +4,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from stpde.errors import InputError, counted, note
+from stpde.errors import counted, note
 from stpde.io.cells import Sheet, typed_table
 from stpde.io.coordinates import could_be_degrees
 from stpde.io.crs import stated_crs
 from stpde.io.files import File
-from stpde.io.formats.features import Layer
+from stpde.io.formats.features import Layer, reading_geometry
 from stpde.io.header import find_column
 from stpde.io.kinds import Kind
 
 
 def sheet_of_layer(file: File, layer: Layer) -> Sheet:
-    try:
+    with reading_geometry(file.name):
         shapes, stated, fields = layer.read()
-    except shapely.GEOSException as error:
-        raise InputError(f"{file.name} has a geometry that cannot be read: {error}") from None
     table = pd.DataFrame({name: _column(cells) for name, cells in fields.items()})
     shapes = np.array(shapes, dtype=object)
     counts = shapely.get_num_coordinates(shapes)

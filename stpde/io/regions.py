@@ -16,7 +16,7 @@ from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import Domain, valid_domain
 from stpde.io.boundaries import require_usable
 from stpde.io.crs import stated_crs
-from stpde.io.formats.features import Features, simple_parts
+from stpde.io.formats.features import Features, reading_geometry, simple_parts
 from stpde.io.formats.wkt import read_wkt
 from stpde.io.header import find_column
 from stpde.io.kinds import Kind
@@ -71,12 +71,10 @@ def read_regions(
 ) -> Regions:
     """From a GIS file, or a table with a column of WKT."""
     file, features = read_shapes(path, layer, "--region-layer", with_fields=True, encoding=encoding)
-    try:
+    with reading_geometry(file.name):
         features = features or _from_table(
             decode(file.content, file.name, encoding), file.name, key
         )
-    except shapely.GEOSException as error:
-        raise InputError(f"{file.name} has a geometry that cannot be read: {error}") from None
     require_usable(features.shapes, path.name)
     fields = list(features.fields)
     if (found := find_column(fields, key)) is None:

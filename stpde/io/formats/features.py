@@ -1,10 +1,13 @@
 """What the readers of GIS formats give."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+
+from stpde.errors import InputError
 
 
 class Features(NamedTuple):
@@ -32,3 +35,11 @@ def simple_parts(shapes: Any) -> Any:
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
         parts = shapely.get_parts(parts)
     return shapely.force_2d(parts[~shapely.is_missing(parts) & ~shapely.is_empty(parts)])
+
+
+@contextmanager
+def reading_geometry(name: str) -> Iterator[None]:
+    try:
+        yield
+    except shapely.GEOSException as error:
+        raise InputError(f"{name} has a geometry that cannot be read: {error}") from None

@@ -10,7 +10,7 @@ import shapely
 
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, counted, name_some, note
-from stpde.geometry.polygons import even_odd
+from stpde.geometry.polygons import even_odd, made_valid
 from stpde.io.cells import Sheet
 from stpde.io.coordinates import AXES, usual_axes, words
 from stpde.io.degrees import read_coordinates
@@ -43,7 +43,7 @@ def from_vertices(text: str, name: str, axes: tuple[str, str], is_extra: bool = 
     if is_extra:
         if n_open := sum(not _is_closed(ring) for ring in rings):
             note(f"Closed {counted(n_open, 'ring')} of {name}. Give any open line as WKT instead.")
-        areas = list(shapely.make_valid(areas, method="structure", keep_collapsed=False))
+        areas = list(made_valid(areas))
     if len(areas) > 1:
         note(f"{name} has {len(areas)} rings. One that lies inside another is a hole.")
     try:
