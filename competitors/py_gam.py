@@ -11,8 +11,8 @@ from competitors.method import Sample
 from competitors.parts.cubic_spline import TimeBasis
 from competitors.parts.tensor_smooth import USUAL_KNOTS, SpaceModes, TensorSmooth
 from stpde.arrays import Floats, Indices, distinct_sites
-from stpde.basis.modes import Modes, eigenmodes
 from stpde.geometry.polygons import Domain
+from stpde.spaces.modes import Modes, eigenmodes
 
 # pyGAM cannot factorise its penalty beyond these.
 LAMBDA_RANGE = (1e-6, 1e6)

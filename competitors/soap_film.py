@@ -17,9 +17,9 @@ from competitors.parts.cubic_spline import curvature_root
 from competitors.parts.tensor_smooth import SpaceModes, TensorSmooth
 from stpde import Mesh
 from stpde.arrays import Floats, Indices
-from stpde.basis.elements import element_values, mass_matrix, stiffness_matrix
-from stpde.basis.modes import Modes, eigenmodes
 from stpde.geometry.polygons import Domain
+from stpde.spaces.elements import element_values, mass_matrix, stiffness_matrix
+from stpde.spaces.modes import Modes, eigenmodes
 
 MESH_SHARE = 1 / 5000
 MOST_VERTICES = 300  # a shore with more is generalised

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 from stpde.errors import ConvergenceError, DataWarning, InputError, SmoothingWarning
 
 if TYPE_CHECKING:
-    from stpde.basis.boundary import Dirichlet
-    from stpde.basis.fourier import Fourier
-    from stpde.basis.operator import Operator
-    from stpde.basis.splines import Splines
     from stpde.geometry import Mesh
     from stpde.geometry.roads import RoadDiffusion
     from stpde.loading import load
     from stpde.models import SRPDE, STPDE, MaternPDE, Parabolic
     from stpde.models.choice import choose
+    from stpde.spaces.boundary import Dirichlet
+    from stpde.spaces.fourier import Fourier
+    from stpde.spaces.operator import Operator
+    from stpde.spaces.splines import Splines
 
 __all__ = [
     "SRPDE",
@@ -37,15 +37,15 @@ __all__ = [
 
 # Loaded on first use: scikit-learn takes half a second, which most jobs of the workflow can save.
 _HOMES = {
-    "Dirichlet": "basis.boundary",
-    "Fourier": "basis.fourier",
+    "Dirichlet": "spaces.boundary",
+    "Fourier": "spaces.fourier",
     "MaternPDE": "models",
     "choose": "models.choice",
     "Mesh": "geometry",
-    "Operator": "basis.operator",
+    "Operator": "spaces.operator",
     "RoadDiffusion": "geometry.roads",
     "Parabolic": "models",
-    "Splines": "basis.splines",
+    "Splines": "spaces.splines",
     "SRPDE": "models",
     "STPDE": "models",
     "load": "loading",

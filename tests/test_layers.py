@@ -14,7 +14,7 @@ INNER = [
     "models",
     "io",
     "solvers",
-    "basis",
+    "spaces",
     "layout",
     "geometry",
 ]

@@ -40,8 +40,8 @@ def direct(case: Any) -> Predict:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    from stpde.basis.elements import element_values, mass_matrix, stiffness_matrix
-    from stpde.basis.splines import CubicSplines
+    from stpde.spaces.elements import element_values, mass_matrix, stiffness_matrix
+    from stpde.spaces.splines import CubicSplines
 
     chosen, mesh = pickle.loads((case.folder / "chosen.pickle").read_bytes()), _mesh(case)
     splines = None if chosen["knots"] is None else CubicSplines(chosen["knots"])
@@ -122,7 +122,7 @@ def _mesh(case: Any) -> Any:
 
 CONTENDERS: dict[str, tuple[Callable[..., Predict], list[str]]] = {
     "stpde": (ours, ["stpde.models", "triangle"]),
-    "direct": (direct, ["stpde.basis.elements", "stpde.basis.splines", "triangle"]),
+    "direct": (direct, ["stpde.spaces.elements", "stpde.spaces.splines", "triangle"]),
     "pykrige": (pykrige, ["pykrige"]),
     "pygam": (pygam, ["pygam", "scipy.optimize"]),
 }

@@ -12,8 +12,8 @@ from competitors.parts.correlation import Correlation
 from competitors.parts.variogram import Variogram
 from stpde.arrays import Floats
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_slopes
+from stpde.inference.optimiser import Descent, Score
 from stpde.solvers.dense.factor import InverseRoot
-from stpde.solvers.descent import Descent, Score
 
 RANGE_BOUNDS = (1e-3, 20)  # as shares of the sites' extent
 NUGGET_BOUNDS = (1e-6, 1e3)  # as shares of the sill

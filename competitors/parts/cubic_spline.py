@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
 from stpde.arrays import Floats
-from stpde.basis.modes import eigenmodes
+from stpde.spaces.modes import eigenmodes
 
 MOST_TIME_KNOTS = 500
 

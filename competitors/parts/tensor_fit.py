@@ -9,9 +9,9 @@ import numpy as np
 from competitors.parts.block_banded import BlockBanded
 from competitors.parts.cubic_spline import TimeBasis
 from stpde.arrays import Floats, Indices
+from stpde.inference.optimiser import Descent
+from stpde.linalg.threads import blas_threads
 from stpde.solvers import Design
-from stpde.solvers.descent import Descent
-from stpde.solvers.threads import blas_threads
 
 TOLERANCE = 1e-3  # of the score, in which an edf is worth about 2, for up to 1,000 rows
 STEP = 1e-3  # in log λ, of the finite difference in GCV's gradient

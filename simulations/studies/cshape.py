@@ -15,7 +15,7 @@ from simulations.fields.matern import MaternField
 from simulations.fields.sites import square_centres, square_means, uniform_sites
 from simulations.study import BETA, Replicate, Study, at_times, generator, space_grid
 from stpde.arrays import Floats
-from stpde.basis.regions import Shapes
+from stpde.spaces.regions import Shapes
 
 RandomValues = Callable[[Floats, np.random.Generator], Floats]
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stpde.arrays import Floats, Indices, Mask
-from stpde.basis.regions import Shapes
 from stpde.cli.arguments import note_repeats
 from stpde.cli.georeference import georeference
 from stpde.cli.long_table import long_table
 from stpde.cli.long_table import require_columns as require_columns  # released from here
 from stpde.cli.regions import georeferenced, in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
+from stpde.families import FAMILIES, LogLinear
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
 from stpde.io.boundaries import Boundary, read_boundary
@@ -27,7 +27,7 @@ from stpde.io.regions import UNKNOWN, Regions
 from stpde.io.screening import Roles, screen
 from stpde.io.times import read_times, read_times_as
 from stpde.layout import Clock, Covariate, Layout
-from stpde.models.families import FAMILIES, LogLinear
+from stpde.spaces.regions import Shapes
 
 MAX_COVARIATE_CELLS = 200_000_000
 ROW_COLUMNS = ("rows", "X", "y", "weights", "offset", "regions", "ends")

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from stpde import InputError, plot
 from stpde.arrays import Floats
-from stpde.basis.splines import CubicSplines
 from stpde.cli.arguments import parser
 from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
@@ -26,6 +25,7 @@ from stpde.models.base import PDERegression
 from stpde.models.grid import region
 from stpde.models.summary import as_text, describe
 from stpde.plot.maps import MAX_PANELS
+from stpde.spaces.splines import CubicSplines
 
 MOST_ROWS_PROFILED = 3_000  # a profile takes a dozen more fits
 FOR_PROFILES = {"splines", "breaks", "hermite", "drift", "time_step", "components", "nu", "level"}

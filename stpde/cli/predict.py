@@ -19,6 +19,7 @@ from stpde.cli.negatives import note_negatives
 from stpde.cli.points import Points
 from stpde.cli.regions import in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
+from stpde.families import LogLinear
 from stpde.io.cells import Sheet
 from stpde.io.coordinates import could_be_degrees
 from stpde.io.covariates import indicators
@@ -32,7 +33,6 @@ from stpde.io.times import read_times_as
 from stpde.layout import Layout
 from stpde.models.areal import sizes
 from stpde.models.base import PDERegression
-from stpde.models.families import LogLinear
 
 
 def run(options: Namespace) -> None:

@@ -8,7 +8,6 @@ import shapely
 from pyproj import CRS
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.regions import Shapes
 from stpde.cli.georeference import georeference, reprojected
 from stpde.errors import InputError, name_some, note
 from stpde.geometry.polygons import Domain
@@ -17,6 +16,7 @@ from stpde.io.boundaries import Boundary
 from stpde.io.coordinates import WGS84, could_be_degrees
 from stpde.io.crs import read_crs
 from stpde.io.regions import UNKNOWN, Regions, read_regions
+from stpde.spaces.regions import Shapes
 
 
 def regions_of(options: Namespace) -> Regions | None:

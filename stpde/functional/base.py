@@ -18,8 +18,8 @@ from stpde.functional.screening import default_knots, usable
 from stpde.functional.smoothing import Smoother
 from stpde.functional.timeline import SLACK, Timeline
 from stpde.layout import Covariate, Layout
+from stpde.linalg.threads import blas_threads
 from stpde.models import inputs
-from stpde.solvers.threads import blas_threads
 
 MAX_BASIS = 40
 MAX_AT_ONCE = 2_000  # profiles at one time

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.splines import CubicSplines
 from stpde.errors import InputError, counted
+from stpde.spaces.splines import CubicSplines
 
 DEGREE = 3
 

@@ -24,8 +24,8 @@ from stpde.io.archive import (
     read_archive,
     write_archive,
 )
+from stpde.linalg.threads import blas_threads
 from stpde.models.integrity import read_layout, require, require_knots, require_shapes
-from stpde.solvers.threads import blas_threads
 
 VERSION = 1
 DATA_ARRAYS = ("X", "y", "rows", "owner")

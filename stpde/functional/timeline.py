@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stpde.arrays import Floats, Indices, Mask
-from stpde.basis.splines import distinct_times
 from stpde.errors import InputError
+from stpde.spaces.splines import distinct_times
 
 SLACK = 0.01  # of a step
 MOST_PARTS = 31  # of the shortest gap, so that months are counted in days

@@ -11,7 +11,6 @@ import pandas as pd
 import shapely
 
 from stpde.arrays import Indices
-from stpde.basis.regions import Shapes
 from stpde.errors import InputError, counted, name_some, note
 from stpde.geometry.polygons import Domain, valid_domain
 from stpde.io.boundaries import require_usable
@@ -23,6 +22,7 @@ from stpde.io.kinds import Kind
 from stpde.io.layers import read_shapes
 from stpde.io.sheets import from_text
 from stpde.io.text import decode, fold, tidy
+from stpde.spaces.regions import Shapes
 
 UNKNOWN = -1
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from stpde.arrays import Floats
 from stpde.errors import InputError, SmoothingWarning
+from stpde.families import Gaussian
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, starting_shapes, unit_matrix
-from stpde.models.families import Gaussian
+from stpde.inference.optimiser import TOLERANCE, Descent, Score
+from stpde.linalg.threads import blas_threads
 from stpde.models.smoother import Smoother
 from stpde.solvers.dense.shape import best_shape
-from stpde.solvers.descent import TOLERANCE, Descent, Score
 from stpde.solvers.diffusion import DiffusionProblem, Trial
 from stpde.solvers.solution import Problem
-from stpde.solvers.threads import blas_threads
 
 RHOS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
 # The thesis's ρ depends on the unit of length. We take the unit that gives the domain the area

@@ -7,13 +7,13 @@ import shapely
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.regions import Shapes
-from stpde.basis.support import Support
 from stpde.errors import InputError, name_rows
+from stpde.families import Family, Gaussian, LogLinear
 from stpde.geometry import Mesh
 from stpde.geometry.polygons import valid_domain
 from stpde.models import inputs
-from stpde.models.families import Family, Gaussian, LogLinear
+from stpde.spaces.regions import Shapes
+from stpde.spaces.support import Support
 
 KINDS = [shapely.GeometryType[name] for name in ("POINT", "POLYGON", "MULTIPOLYGON")]
 

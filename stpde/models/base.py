@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.operator import Operator
-from stpde.basis.support import Support
-from stpde.basis.tensor import FieldBasis
 from stpde.errors import ConvergenceError, InputError
+from stpde.families import FAMILIES
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
 from stpde.layout import Covariate, Layout
@@ -21,13 +19,15 @@ from stpde.models import areal, inputs
 from stpde.models.anisotropy import estimate_diffusion
 from stpde.models.doubts import warn_if_doubtful, warn_if_overdispersed
 from stpde.models.estimate import Estimate
-from stpde.models.families import FAMILIES
 from stpde.models.identifiability import require_identifiable, require_inside, without_empty_pieces
 from stpde.models.predictions import Predictions
 from stpde.models.smoother import Smoother
 from stpde.models.summary import as_text, describe
 from stpde.solvers import CRITERIA
 from stpde.solvers.routes import require_solvable
+from stpde.spaces.operator import Operator
+from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis
 
 
 class PDERegression(Predictions):

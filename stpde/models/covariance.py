@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from stpde.arrays import Floats, Indices, chunks
-from stpde.basis.support import Support
-from stpde.basis.tensor import FieldBasis, Places
 from stpde.geometry.location import OUTSIDE
+from stpde.linalg.threads import blas_threads
 from stpde.progress import progress
 from stpde.solvers.solution import Solution
-from stpde.solvers.threads import blas_threads
+from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis, Places
 
 KINDS = ("posterior", "sampling")
 

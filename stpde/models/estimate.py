@@ -9,17 +9,17 @@ from typing import Any, Self
 import numpy as np
 
 from stpde.arrays import Floats, Indices, Mask, chunks
-from stpde.basis.support import Sampling
-from stpde.basis.tensor import FieldBasis, Places
 from stpde.errors import ConvergenceError, InputError
+from stpde.families import Family, Gaussian
+from stpde.linalg.threads import blas_threads
 from stpde.models.covariance import Covariance
-from stpde.models.families import Family, Gaussian
 from stpde.models.inputs import Observations
 from stpde.models.smoother import ROUGH, Smoother
 from stpde.progress import progress
 from stpde.solvers.routes import solve
 from stpde.solvers.solution import Solution
-from stpde.solvers.threads import blas_threads
+from stpde.spaces.support import Sampling
+from stpde.spaces.tensor import FieldBasis, Places
 
 
 @dataclass(eq=False)

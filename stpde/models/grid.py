@@ -7,14 +7,14 @@ import shapely
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats, chunks
-from stpde.basis.splines import distinct_times
-from stpde.basis.tensor import Places
 from stpde.errors import InputError
 from stpde.geometry.location import OUTSIDE
 from stpde.geometry.polygons import Domain
 from stpde.layout import Layout
 from stpde.models.estimate import Estimate
 from stpde.progress import progress
+from stpde.spaces.splines import distinct_times
+from stpde.spaces.tensor import Places
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -4,14 +4,14 @@ import numpy as np
 import shapely
 
 from stpde.arrays import Floats, Mask
-from stpde.basis.splines import TOLERANCE
-from stpde.basis.support import Sampling, Support
-from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError, counted, name_rows, note
+from stpde.families import Family
 from stpde.geometry import Mesh
-from stpde.models.families import Family
 from stpde.models.inputs import Observations
 from stpde.solvers.unpenalised import FreePart
+from stpde.spaces.splines import TOLERANCE
+from stpde.spaces.support import Sampling, Support
+from stpde.spaces.tensor import FieldBasis
 
 # A region with less of its area in the mesh has lost more than an outline's error.
 MOSTLY = 0.9

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stpde.arrays import MAX_ROWS, Floats, Mask
-from stpde.basis.splines import TOLERANCE
-from stpde.basis.support import Support
 from stpde.errors import InputError, counted, name_rows
+from stpde.spaces.splines import TOLERANCE
+from stpde.spaces.support import Support
 
 ROW_ARRAYS = ("covariates", "y", "weights", "offset")
 

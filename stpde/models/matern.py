@@ -3,10 +3,6 @@
 import numpy as np
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.matern import MaternBasis
-from stpde.basis.operator import Operator
-from stpde.basis.support import Support
-from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.models import inputs
@@ -16,6 +12,10 @@ from stpde.models.estimate import Estimate
 from stpde.models.smoother import Smoother
 from stpde.solvers.matern.refinement import best_fit
 from stpde.solvers.matern.solution import MaternSolution
+from stpde.spaces.matern import MaternBasis
+from stpde.spaces.operator import Operator
+from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis
 
 ORDERS = (2, 3, 4)
 MAX_NODES = 100_000

@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
-from stpde.basis.coefficients import Coefficient, as_numbers, called
-from stpde.basis.operator import Operator
-from stpde.basis.parabolic import ParabolicBasis
-from stpde.basis.splines import Steps, distinct_times, margin
-from stpde.basis.support import Support
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.models import inputs
 from stpde.models.base import PDERegression
 from stpde.models.spacetime import MAX_KNOTS, require_two_times
+from stpde.spaces.coefficients import Coefficient, as_numbers, called
+from stpde.spaces.operator import Operator
+from stpde.spaces.parabolic import ParabolicBasis
+from stpde.spaces.splines import Steps, distinct_times, margin
+from stpde.spaces.support import Support
 
 MOST_DEFAULT_STEPS = 40
 

@@ -12,12 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats
 from stpde.errors import InputError, note
+from stpde.families import Gaussian
 from stpde.geometry import Mesh
 from stpde.layout import Layout
 from stpde.models import areal, inputs
 from stpde.models.covariance import KINDS
 from stpde.models.estimate import Estimate
-from stpde.models.families import Gaussian
 from stpde.models.grid import field_grid
 
 if TYPE_CHECKING:

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from stpde.arrays import Floats, Indices, Mask
-from stpde.basis.tensor import FieldBasis
 from stpde.errors import ConvergenceError, InputError, SmoothingWarning
-from stpde.models.families import Family, Gaussian
+from stpde.families import Family, Gaussian
+from stpde.linalg.threads import blas_threads
 from stpde.models.inputs import Observations
 from stpde.progress import progress
 from stpde.solvers.dense.criteria import UNIT_REML
 from stpde.solvers.routes import solve
 from stpde.solvers.solution import Problem, Solution
-from stpde.solvers.threads import blas_threads
+from stpde.spaces.tensor import FieldBasis
 
 MOST_STEPS, MOST_ROUNDS = 60, 12
 EXACT, ROUGH = 1e-9, 1e-3  # changes in η at which the iteration stops

@@ -1,11 +1,11 @@
 """SR-PDE: a field in space."""
 
-from stpde.basis.operator import Operator
-from stpde.basis.support import Support
-from stpde.basis.tensor import FieldBasis
 from stpde.geometry import Mesh
 from stpde.models import inputs
 from stpde.models.base import PDERegression
+from stpde.spaces.operator import Operator
+from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis
 
 
 class SRPDE(PDERegression):

@@ -4,17 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats
-from stpde.basis.fourier import Fourier
-from stpde.basis.operator import Operator
-from stpde.basis.splines import CubicSplines, Splines, default_knots
-from stpde.basis.support import Support
-from stpde.basis.tensor import FieldBasis
-from stpde.basis.time import TimeBasis
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.models import inputs
 from stpde.models.base import PDERegression
 from stpde.models.identifiability import count_times
+from stpde.spaces.fourier import Fourier
+from stpde.spaces.operator import Operator
+from stpde.spaces.splines import CubicSplines, Splines, default_knots
+from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis
+from stpde.spaces.time import TimeBasis
 
 MAX_KNOTS = 1_000
 

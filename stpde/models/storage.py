@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from stpde.basis.boundary import Dirichlet
-from stpde.basis.fourier import Fourier
-from stpde.basis.matern import MaternBasis
-from stpde.basis.operator import SHAPES, Operator
-from stpde.basis.parabolic import ParabolicBasis
-from stpde.basis.splines import BSplines, CubicSplines, Splines, Steps
-from stpde.basis.support import Support
-from stpde.basis.tensor import FieldBasis
+from stpde.families import FAMILIES
 from stpde.geometry import Mesh
 from stpde.io.archive import DAMAGE, Arrays, damaged, read_archive, write_archive
 from stpde.models.base import PDERegression
 from stpde.models.estimate import Estimate
-from stpde.models.families import FAMILIES
 from stpde.models.inputs import ROW_ARRAYS, Observations
 from stpde.models.integrity import (
     COLLECTION,
@@ -37,6 +29,14 @@ from stpde.models.spacetime import MAX_KNOTS, STPDE, read_quadrature
 from stpde.solvers import CRITERIA
 from stpde.solvers.matern.search import MOST_LEAK
 from stpde.solvers.routes import require_solvable
+from stpde.spaces.boundary import Dirichlet
+from stpde.spaces.fourier import Fourier
+from stpde.spaces.matern import MaternBasis
+from stpde.spaces.operator import SHAPES, Operator
+from stpde.spaces.parabolic import ParabolicBasis
+from stpde.spaces.splines import BSplines, CubicSplines, Splines, Steps
+from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis
 
 FORMAT, VERSION = "stpde-model", 1
 CLASSES = {"SRPDE": SRPDE, "STPDE": STPDE, "Parabolic": Parabolic, "MaternPDE": MaternPDE}

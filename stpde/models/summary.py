@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtr
 
-from stpde.basis.fourier import Fourier
-from stpde.basis.matern import MaternBasis
-from stpde.basis.splines import distinct_times
-from stpde.models.families import Gaussian
+from stpde.families import Gaussian
+from stpde.spaces.fourier import Fourier
+from stpde.spaces.matern import MaternBasis
+from stpde.spaces.splines import distinct_times
 
 if TYPE_CHECKING:
     from stpde.models.base import PDERegression

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from stpde.arrays import Floats, chunks
-from stpde.basis.elements import pair_weights
-from stpde.basis.tensor import FieldBasis, Places
+from stpde.spaces.elements import pair_weights
+from stpde.spaces.tensor import FieldBasis, Places
 
 
 def at_time(covariances: Floats, time: Floats) -> Floats:

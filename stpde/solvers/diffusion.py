@@ -12,11 +12,11 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from stpde.arrays import Floats
-from stpde.basis.elements import mass_matrix, piece_indicators, stiffness_parts
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
-from stpde.solvers.descent import Score
+from stpde.inference.optimiser import Score
 from stpde.solvers.spectrum import Spectrum
+from stpde.spaces.elements import mass_matrix, piece_indicators, stiffness_parts
 
 
 class DiffusionProblem:

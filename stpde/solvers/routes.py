@@ -3,16 +3,16 @@
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.basis.matern import MaternBasis
-from stpde.basis.tensor import FieldBasis
 from stpde.errors import InputError
+from stpde.linalg.threads import blas_threads
 from stpde.solvers.dense.solution import DenseSolution
 from stpde.solvers.matern.solution import MaternSolution
 from stpde.solvers.solution import Problem, Solution
 from stpde.solvers.sparse.solution import SparseSolution
-from stpde.solvers.threads import blas_threads
 from stpde.solvers.two_level.solution import TwoLevelSolution
 from stpde.solvers.two_level.system import on_regions
+from stpde.spaces.matern import MaternBasis
+from stpde.spaces.tensor import FieldBasis
 
 MAX_NODES, MAX_NODES_WITH_TIME = 300_000, 6_000
 MAX_PARABOLIC = 60_000  # nodes × times

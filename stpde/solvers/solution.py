@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.support import Sampling
-from stpde.basis.tensor import FieldBasis, Places
 from stpde.solvers.unpenalised import FreePart
+from stpde.spaces.support import Sampling
+from stpde.spaces.tensor import FieldBasis, Places
 
 
 class Problem(NamedTuple):

@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.support import Sampling, tensor_rows
-from stpde.basis.tensor import FieldBasis
-from stpde.basis.time import Band
+from stpde.spaces.support import Sampling, tensor_rows
+from stpde.spaces.tensor import FieldBasis
+from stpde.spaces.time import Band
 
 
 class FreePart:

@@ -16,9 +16,9 @@ from sklearn.base import clone
 
 from simulations.fields.matern import MaternField
 from stpde import SRPDE, InputError, Mesh, Operator, SmoothingWarning
-from stpde.basis.elements import element_values
 from stpde.geometry.ellipse import Ellipse, angle_between, unit_matrix
 from stpde.solvers.diffusion import DiffusionProblem, Trial
+from stpde.spaces.elements import element_values
 
 both_methods = pytest.mark.parametrize("method", ["cascade", "reml"])
 SQUARE = Mesh.from_polygon(shapely.box(0, 0, 10, 10))

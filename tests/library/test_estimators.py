@@ -17,7 +17,7 @@ from sklearn.model_selection import cross_val_score
 
 from simulations.study import at_times
 from stpde import SRPDE, STPDE, Mesh, Operator
-from stpde.basis.equation import space_modes
+from stpde.spaces.equation import space_modes
 
 CASES = [(SRPDE, in_space(n_covariates=1)), (STPDE, in_space_time("gaps", n_covariates=1))]
 both_models = pytest.mark.parametrize(("estimator", "data"), CASES, ids=["space", "space-time"])

@@ -14,7 +14,7 @@ from problems import COARSE, ELL
 from shapely import MultiPolygon, Polygon, box
 
 from stpde import InputError, Mesh
-from stpde.basis.elements import mass_matrix, stiffness_matrix
+from stpde.spaces.elements import mass_matrix, stiffness_matrix
 
 SQUARE = [(0, 0), (4, 0), (4, 4), (0, 4)]
 SHAPES = {

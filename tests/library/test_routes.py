@@ -14,9 +14,9 @@ from scipy.spatial import Delaunay, KDTree
 from simulations.fields.sites import uniform_sites
 from simulations.study import at_times
 from stpde import SRPDE, STPDE, ConvergenceError, Mesh, Operator, SmoothingWarning, load
+from stpde.linalg.frontal import FrontalFactor, dissect
 from stpde.solvers import routes
 from stpde.solvers.dense.solution import DenseSolution
-from stpde.solvers.sparse.frontal import FrontalFactor, dissect
 from stpde.solvers.sparse.solution import SparseSolution
 from stpde.solvers.two_level import solution, solver
 from stpde.solvers.two_level.banded import BlockBanded, ManyBanded

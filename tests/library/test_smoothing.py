@@ -14,10 +14,10 @@ from scipy.optimize import minimize
 from simulations.studies import STUDIES
 from simulations.study import at_times
 from stpde import SRPDE, STPDE, Mesh, SmoothingWarning
+from stpde.inference.optimiser import Descent
 from stpde.solvers import Design, Fit
 from stpde.solvers.dense.coefficient_side import CoefficientSide
 from stpde.solvers.dense.observation_side import ObservationSide
-from stpde.solvers.descent import Descent
 
 
 def assert_global_optimum(dense, criterion, lambdas):

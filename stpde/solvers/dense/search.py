@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stpde.arrays import Floats, Indices
+from stpde.inference.optimiser import TOLERANCE, Descent
+from stpde.linalg.threads import blas_threads
 from stpde.progress import progress
 from stpde.solvers.dense.coefficient_side import CoefficientSide
 from stpde.solvers.dense.criteria import LEAST_RESIDUAL_SHARE, Fit, System
 from stpde.solvers.dense.design import Design
 from stpde.solvers.dense.observation_side import ObservationSide
-from stpde.solvers.descent import TOLERANCE, Descent
-from stpde.solvers.threads import blas_threads
 
 SCAN_SPACING = np.log(15)
 RIDGE = 50  # a rise in the REML score that shows a valley, where a plateau would stay level

@@ -10,15 +10,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from stpde.arrays import Floats, Mask
-from stpde.basis.operator import Operator
-from stpde.basis.splines import CubicSplines
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, starting_shapes, unit_matrix
+from stpde.inference.optimiser import Descent
 from stpde.progress import progress
 from stpde.solvers.dense.criteria import Fit
 from stpde.solvers.dense.search import exact_system, penalised_fit, search_range
 from stpde.solvers.dense.solution import modal_design, penalty_terms
-from stpde.solvers.descent import Descent
 from stpde.solvers.solution import Problem
+from stpde.spaces.operator import Operator
+from stpde.spaces.splines import CubicSplines
 
 MOST_WHOLE_ROWS = 2_000
 N_WINDOWS, WINDOW_ROWS, FEWEST_TIMES, MOST_KNOTS = 4, 800, 4, 60

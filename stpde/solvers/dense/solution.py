@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from stpde.arrays import Floats, chunks
-from stpde.basis.elements import over_pairs
-from stpde.basis.support import Sampling, Support
-from stpde.basis.tensor import FieldBasis, Places
 from stpde.progress import progress
 from stpde.solvers.dense.criteria import Fit
 from stpde.solvers.dense.design import Design
 from stpde.solvers.dense.search import exact_system, penalised_fit
 from stpde.solvers.dense.symmetry import find_mirror
 from stpde.solvers.solution import Problem, Solution
+from stpde.spaces.elements import over_pairs
+from stpde.spaces.support import Sampling, Support
+from stpde.spaces.tensor import FieldBasis, Places
 
 
 class DenseSolution(Solution):

@@ -15,9 +15,9 @@ from functools import lru_cache
 import numpy as np
 
 from stpde.arrays import Indices
-from stpde.basis.elements import node_pairs
 from stpde.geometry import Mesh
-from stpde.solvers.sparse.frontal import dissect
+from stpde.linalg.frontal import dissect
+from stpde.spaces.elements import node_pairs
 
 
 class Chain:

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.matern import matern_elements
+from stpde.linalg.frontal import FrontalFactor
 from stpde.solvers.matern.chain import Chain, shared_chain
 from stpde.solvers.solution import Problem
-from stpde.solvers.sparse.frontal import FrontalFactor
+from stpde.spaces.matern import matern_elements
 
 
 class MaternSystem:

@@ -9,6 +9,7 @@ import numpy as np
 from stpde.arrays import Floats
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import starting_shapes
+from stpde.linalg.threads import blas_threads
 from stpde.progress import progress
 from stpde.solvers.matern.fit import MaternSystem
 from stpde.solvers.matern.search import Parameters, Trial, best_near
@@ -16,7 +17,6 @@ from stpde.solvers.routes import MAX_COUPLED_PAIRS, require_room
 from stpde.solvers.solution import Problem
 from stpde.solvers.sparse.scales import areas_at_sites
 from stpde.solvers.sparse.solution import SparseSolution
-from stpde.solvers.threads import blas_threads
 
 # Nodes among the sites for each degree of freedom: to tell orders apart, and for an isotropic
 # fit whose error halving the spacing would change by under 1%.

@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.basis.matern import MaternBasis
-from stpde.basis.operator import Operator
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_slopes
-from stpde.solvers.descent import Descent
+from stpde.inference.optimiser import Descent
 from stpde.solvers.matern.fit import MaternFit, MaternSystem
+from stpde.spaces.matern import MaternBasis
+from stpde.spaces.operator import Operator
 
 TOLERANCE = 0.1  # of the score, where one standard error of a parameter is worth 1
 MOST_LEAK = 1.0  # which lets a field of order two out as if there were no edge, in one dimension

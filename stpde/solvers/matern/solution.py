@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.basis.elements import over_pairs
-from stpde.basis.matern import MaternBasis
-from stpde.basis.support import Sampling
-from stpde.basis.tensor import Places
 from stpde.progress import progress
 from stpde.solvers.matern.fit import MaternFit, MaternSystem
 from stpde.solvers.solution import Problem, Solution
+from stpde.spaces.elements import over_pairs
+from stpde.spaces.matern import MaternBasis
+from stpde.spaces.support import Sampling
+from stpde.spaces.tensor import Places
 
 
 class MaternSolution(Solution):

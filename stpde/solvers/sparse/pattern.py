@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Mask
-from stpde.basis.elements import node_pairs
-from stpde.basis.support import Sampling
-from stpde.basis.tensor import FieldBasis
-from stpde.solvers.sparse.frontal import dissect
+from stpde.linalg.frontal import dissect
+from stpde.spaces.elements import node_pairs
+from stpde.spaces.support import Sampling
+from stpde.spaces.tensor import FieldBasis
 
 
 class MixedPattern:

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from stpde.solvers.descent import TOLERANCE
+from stpde.inference.optimiser import TOLERANCE
 
 # How far, in log λ, a search may go downhill beyond the range that is scanned.
 REACH = np.log(1e7)

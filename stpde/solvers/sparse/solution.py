@@ -5,8 +5,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.support import Sampling
-from stpde.basis.tensor import Places
 from stpde.progress import progress
 from stpde.solvers import bands
 from stpde.solvers.solution import Problem, Solution
@@ -14,6 +12,8 @@ from stpde.solvers.sparse.pattern import MixedPattern
 from stpde.solvers.sparse.scales import scan_ranges
 from stpde.solvers.sparse.search import REACH, best_log_lambda
 from stpde.solvers.sparse.system import MixedFit, MixedSystem
+from stpde.spaces.support import Sampling
+from stpde.spaces.tensor import Places
 
 
 class SparseSolution(Solution):

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats
+from stpde.linalg.frontal import FrontalFactor
 from stpde.solvers.dense.criteria import reml_misfit
 from stpde.solvers.solution import Problem
-from stpde.solvers.sparse.frontal import FrontalFactor
 from stpde.solvers.sparse.pattern import MixedPattern
 
 

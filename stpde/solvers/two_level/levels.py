@@ -3,9 +3,9 @@
 import numpy as np
 
 from stpde.arrays import Floats, Indices, chunks
-from stpde.basis.elements import node_pairs, over_pairs
 from stpde.solvers.two_level.banded import BlockBanded, ManyBanded
 from stpde.solvers.two_level.system import TensorSystem
+from stpde.spaces.elements import node_pairs, over_pairs
 
 
 def strongest_modes(system: TensorSystem, count: int) -> Indices:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stpde.arrays import Floats, Indices
 from stpde.errors import ConvergenceError
-from stpde.solvers.descent import LONGEST_STEP
+from stpde.inference.optimiser import LONGEST_STEP
 from stpde.solvers.two_level.slopes import Pulls
 
 PRECISION = 0.02  # in log λ

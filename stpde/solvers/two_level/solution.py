@@ -7,8 +7,6 @@ import numpy as np
 from scipy.integrate import cumulative_simpson
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.support import Sampling
-from stpde.basis.tensor import Places
 from stpde.errors import SmoothingWarning
 from stpde.progress import progress
 from stpde.solvers import bands
@@ -19,6 +17,8 @@ from stpde.solvers.two_level.search import balance
 from stpde.solvers.two_level.slopes import Pulls, Slopes
 from stpde.solvers.two_level.solver import Solver
 from stpde.solvers.two_level.system import TensorSystem
+from stpde.spaces.support import Sampling
+from stpde.spaces.tensor import Places
 
 MEMORY_FOR_ERRORS = 800e6  # bytes
 CHEAP = 1e9  # splines × coupled modes³: a second or two

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.support import Sampling, tensor_rows
-from stpde.basis.time import Band
 from stpde.solvers.solution import Problem
+from stpde.spaces.support import Sampling, tensor_rows
+from stpde.spaces.time import Band
 
 LIFT = 4e-15  # of the diagonal in a factor, which rounding could otherwise make indefinite
 

@@ -9,11 +9,11 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from stpde.arrays import Floats, Indices, Mask
-from stpde.basis.elements import load_vector, lower_order_matrix, mass_matrix, stiffness_matrix
-from stpde.basis.modes import Modes, eigenmodes, with_exact_null_space
-from stpde.basis.operator import Operator
 from stpde.errors import InputError
 from stpde.geometry import Mesh
+from stpde.spaces.elements import load_vector, lower_order_matrix, mass_matrix, stiffness_matrix
+from stpde.spaces.modes import Modes, eigenmodes, with_exact_null_space
+from stpde.spaces.operator import Operator
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices, Mask
-from stpde.basis.modes import Modes, eigenmodes
+from stpde.spaces.modes import Modes, eigenmodes
 
 
 class Band(NamedTuple):

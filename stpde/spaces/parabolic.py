@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Mask
-from stpde.basis.equation import factorised
-from stpde.basis.tensor import FieldBasis, Misfit
 from stpde.geometry import Mesh
+from stpde.spaces.equation import factorised
+from stpde.spaces.tensor import FieldBasis, Misfit
 
 
 @dataclass(eq=False)

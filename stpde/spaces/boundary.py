@@ -9,10 +9,10 @@ import shapely
 from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats, Indices
-from stpde.basis.coefficients import Coefficient, as_numbers, called, identity_of
 from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.geometry.mesh import TOLERANCE
+from stpde.spaces.coefficients import Coefficient, as_numbers, called, identity_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import shapely
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices, Mask, chunks, distinct_sites
-from stpde.basis.elements import element_values
-from stpde.basis.regions import Cells, Shapes, cut
-from stpde.basis.time import Band, TimeBasis
 from stpde.geometry import Mesh
+from stpde.spaces.elements import element_values
+from stpde.spaces.regions import Cells, Shapes, cut
+from stpde.spaces.time import Band, TimeBasis
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from stpde.arrays import Floats, Mask
-from stpde.basis.time import Band, TimeBasis
 from stpde.errors import InputError
+from stpde.spaces.time import Band, TimeBasis
 
 MAX_HARMONICS = 50
 

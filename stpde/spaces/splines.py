@@ -7,8 +7,8 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from stpde.arrays import Floats, Mask, chunks
-from stpde.basis.time import Band, TimeBasis
 from stpde.errors import InputError
+from stpde.spaces.time import Band, TimeBasis
 
 MOST_DEFAULT_KNOTS = 998  # and one beyond each end
 # Times this close, as a share of the whole span, differ by rounding alone.

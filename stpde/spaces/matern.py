@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.basis.elements import node_pairs, stiffness_parts
-from stpde.basis.tensor import FieldBasis
 from stpde.geometry import Mesh
+from stpde.spaces.elements import node_pairs, stiffness_parts
+from stpde.spaces.tensor import FieldBasis
 
 
 @dataclass(eq=False)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from stpde.arrays import Floats, Mask
-from stpde.basis.boundary import Dirichlet, merged
-from stpde.basis.coefficients import (
+from stpde.errors import InputError
+from stpde.geometry import Mesh
+from stpde.spaces.boundary import Dirichlet, merged
+from stpde.spaces.coefficients import (
     Coefficient,
     as_numbers,
     called,
@@ -15,8 +17,6 @@ from stpde.basis.coefficients import (
     identity_of,
     require_finite,
 )
-from stpde.errors import InputError
-from stpde.geometry import Mesh
 
 # The shape of each coefficient's value at one place.
 SHAPES = {"diffusion": (2, 2), "advection": (2,), "reaction": (), "forcing": ()}

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices, Mask, chunks
-from stpde.basis.elements import pair_weights
-from stpde.basis.equation import Equation, space_modes
-from stpde.basis.modes import Modes
-from stpde.basis.operator import Operator
-from stpde.basis.support import Sampling, Support
-from stpde.basis.time import TimeBasis
 from stpde.geometry import Mesh
 from stpde.geometry.location import CACHE_ROWS, OUTSIDE
+from stpde.spaces.elements import pair_weights
+from stpde.spaces.equation import Equation, space_modes
+from stpde.spaces.modes import Modes
+from stpde.spaces.operator import Operator
+from stpde.spaces.support import Sampling, Support
+from stpde.spaces.time import TimeBasis
 
 
 class Misfit(NamedTuple):

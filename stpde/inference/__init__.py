@@ -1,0 +1,1 @@
+"""One Newton iteration, one objective and one optimiser, for every model."""

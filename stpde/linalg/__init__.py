@@ -1,0 +1,1 @@
+"""Factorisations and iterations that know nothing of statistics."""
