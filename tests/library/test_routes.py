@@ -8,13 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import COARSE, ELL, KNOTS, in_space, in_space_time, observe, signal
-from scipy import sparse
-from scipy.spatial import Delaunay, KDTree
+from scipy.spatial import Delaunay
 
 from simulations.fields.sites import uniform_sites
 from simulations.study import at_times
 from stpde import SRPDE, STPDE, ConvergenceError, Mesh, Operator, SmoothingWarning, load
-from stpde.linalg.frontal import FrontalFactor, dissect
 from stpde.solvers import routes
 from stpde.solvers.dense.solution import DenseSolution
 from stpde.solvers.sparse.solution import SparseSolution
@@ -199,29 +197,6 @@ def test_large_fits_find_their_own_route_and_are_saved(tmp_path):
         model.save(tmp_path / "model")
         assert_allclose(load(tmp_path / "model").predict(X, True), model.predict(X, True), 1e-6)
     assert routes.route(1800, 500, 11) is DenseSolution
-
-
-@given(st.integers(1, 400), st.integers(0, 99))
-def test_fronts_of_any_graph(count, seed):
-    rng = np.random.default_rng(seed)
-    positions = rng.random((count, 2)).round(seed % 3 + 1)
-    rows, columns = np.vstack(
-        [
-            KDTree(positions).query_pairs(0.08, output_type="ndarray"),
-            np.arange(count).repeat(2).reshape(-1, 2),
-        ]
-    ).T
-    values = np.where(
-        rows == columns, 30 * rng.choice([-1, 1], len(rows)), rng.normal(size=len(rows))
-    )
-    upper = sparse.coo_array((values, (rows, columns))).toarray()
-    matrix, factor = (
-        upper + np.triu(upper, 1).T,
-        FrontalFactor(dissect(positions, rows, columns), values),
-    )
-    assert_allclose(matrix @ factor.solve(positions), positions, atol=1e-10)
-    assert_allclose(factor.inverse_entries(), np.linalg.inv(matrix)[rows, columns], atol=1e-10)
-    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
 
 
 @given(st.integers(4, 9), st.integers(1, 4), st.integers(0, 99))

@@ -16,7 +16,7 @@ import numpy as np
 
 from stpde.arrays import Indices
 from stpde.geometry import Mesh
-from stpde.linalg.frontal import dissect
+from stpde.linalg.dissection import Dissection
 from stpde.spaces.elements import node_pairs
 
 
@@ -42,7 +42,7 @@ class Chain:
         entries = np.vstack([block + np.array([row * n, col * n, 0]) for row, col, block in blocks])
         self.rows, self.columns, self.source = entries.T.copy()
         self.counts = np.where(self.rows == self.columns, 1, 2)  # in the whole matrix
-        self.fronts = dissect(mesh.nodes, self.rows, self.columns, n_fields=order)
+        self.dissection = Dissection(self.rows, self.columns, mesh.nodes, np.tile(nodes, order))
 
 
 shared_chain = lru_cache(maxsize=12)(Chain)  # replicates and folds share a mesh

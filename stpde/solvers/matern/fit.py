@@ -70,7 +70,9 @@ class MaternFit:
         self._chain, cutoff = system.chain(order), (system.density / lambda_s) ** (1 / order)
         self._scale, self._mass = cutoff / system.density, cutoff * system.elements.mass
         values = np.concatenate([matrix, -self._mass, self._scale * system.gram])
-        self._factor = FrontalFactor(self._chain.fronts, values[self._chain.source])
+        self._factor = FrontalFactor(
+            self._chain.dissection, values[self._chain.source], definite=False
+        )
         # The response and each plain column are smoothed alike; β regresses what is left of them.
         self._links = self._solve_chain(system.psi.T @ system.plain)
         self.smooths = self._links[0, :, 1:]
@@ -148,7 +150,7 @@ class MaternFit:
 
     @cached_property
     def _prior(self) -> FrontalFactor:
-        return FrontalFactor(self.system.chain(1).fronts, self._matrix)
+        return FrontalFactor(self.system.chain(1).dissection, self._matrix)
 
     @cached_property
     def _inverse(self) -> Floats:

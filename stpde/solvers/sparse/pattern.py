@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stpde.arrays import Floats, Mask
-from stpde.linalg.frontal import dissect
+from stpde.linalg.dissection import Dissection
 from stpde.spaces.elements import node_pairs
 from stpde.spaces.support import Sampling
 from stpde.spaces.tensor import FieldBasis
@@ -36,8 +36,9 @@ class MixedPattern:
         n = self.psi.shape[1]
         rows = np.concatenate([self.pairs[0], n + self.upper_mass.row, self.root.col])
         columns = np.concatenate([self.pairs[1], n + self.upper_mass.col, n + self.root.row])
-        self.fronts = dissect(
-            self._positions(), rows, columns, n_fields=2, last=self._anchors(sampling)
+        groups = np.tile(np.arange(n), 2)  # a field's own block may be singular
+        self.dissection = Dissection(
+            rows, columns, self._positions(), groups, self._anchors(sampling)
         )
 
     def on_free(self, rows: sparse.csr_array) -> sparse.csr_array:
@@ -74,8 +75,6 @@ class MixedPattern:
         return anchors[basis.free]
 
     def _positions(self) -> Floats:
-        """A step counts as two edges: a cut across time holds the field, but not its misfit too."""
         mesh, count = self._basis.mesh, self._basis.shape[1]
-        step = 2 * np.sqrt(np.prod(np.ptp(mesh.nodes, axis=0)) / len(mesh.nodes))
-        times = np.repeat(step * np.arange(count), len(mesh.nodes))
+        times = np.repeat(np.arange(count), len(mesh.nodes))
         return np.column_stack([np.tile(mesh.nodes, (count, 1)), times])[self._basis.free]

@@ -34,7 +34,7 @@ class MixedFit:
         self._scale, self._ratios = 1 / strengths[0], strengths / strengths[0]
         root = pattern.root.data * np.sqrt(self._ratios)[pattern.terms[pattern.root.row]]
         values = np.concatenate([self._scale * system.gram, -pattern.upper_mass.data, root])
-        self._factor = FrontalFactor(pattern.fronts, values)
+        self._factor = FrontalFactor(pattern.dissection, values, definite=False)
         # The response and each covariate are smoothed alike; β regresses what is left of them.
         self._smooths, bending = self._solve_mixed(system.loads)
         rough = system.plain - system.psi @ self._smooths
