@@ -1,18 +1,19 @@
-"""Opening a saved model of either kind."""
+"""Opening a saved model of any kind."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from stpde.io.archive import FILE_IN_FOLDER, PROFILES_FORMAT, format_of
+from stpde.io.archive import FILE_IN_FOLDER, format_of
+
+# For each format, the module whose `load` reads it. Only the one needed is imported.
+READERS = {
+    "stpde-model": "stpde.models.restoring",
+    "stpde-profiles": "stpde.functional.restoring",
+}
 
 
 def load(path: str | Path) -> Any:
     """Open a model written by `save`, or the one in a folder written by `stpde fit`."""
     file = Path(path, FILE_IN_FOLDER) if Path(path).is_dir() else Path(path)
-    if format_of(file) == PROFILES_FORMAT:
-        from stpde.functional.storage import load as load_profiles
-
-        return load_profiles(file)
-    from stpde.models.storage import load as load_field
-
-    return load_field(file)
+    return import_module(READERS[format_of(file, READERS)]).load(file)

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
-from stpde.arrays import Floats
 from stpde.errors import InputError, SmoothingWarning, counted
-from stpde.functional.base import MAX_CELLS, ProfileRegression, read_whole
+from stpde.functional import storage
+from stpde.functional.base import MAX_CELLS, read_whole
 from stpde.functional.basis import ProfileBasis
 from stpde.functional.dcm.em import maximise
 from stpde.functional.dcm.errors import parameter_estimates
 from stpde.functional.dcm.model import Panel
+from stpde.functional.fitted import FittedFDCM
 from stpde.functional.grid import level_grid
 from stpde.functional.matern import CORRELATIONS
 from stpde.functional.prediction import Predictor, loadings_of
@@ -31,13 +31,9 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 MAX_COMPONENTS = 4
-MAX_CURVE_LEVELS = 5_000
-ESTIMATES = (
-    "intercept", "beta", "transition", "innovation", "alpha", "correlation", "range", "sigma2"
-)  # fmt: skip
 
 
-class FDCM(ProfileRegression):
+class FDCM(FittedFDCM):
     """Profiles that vary in space and time. Each is smoothed to Q coefficients, which follow
 
         c(s, t) = X(s, t) β + z(t) + Σ_p α_p ∘ x_p(s, t) w_p(s, t) + ε,   z(t) = G z(t − 1) + η.
@@ -70,11 +66,6 @@ class FDCM(ProfileRegression):
     log_likelihood_, history_ : of the coefficients; at the end, and at each iteration.
     """
 
-    intercept_: Floats
-    beta_: Floats
-    range_: Floats
-    sigma2_: Floats
-
     def __init__(
         self,
         n_basis: int = 10,
@@ -97,28 +88,6 @@ class FDCM(ProfileRegression):
         self.n_components, self.nu, self.loadings = n_components, nu, loadings
         self.represent, self.tol, self.max_iter = represent, tol, max_iter
 
-    def predict_curve(self, X: ArrayLike) -> tuple[Floats, Floats]:
-        """The curve at rows that share a site and a time, and its covariance surface."""
-        table = self.read_rows(X)
-        if not 0 < len(table) <= MAX_CURVE_LEVELS:
-            raise InputError(f"A curve takes 1 to {MAX_CURVE_LEVELS:,} rows, not {len(table):,}.")
-        if np.ptp(self.predictor_.places(table), axis=0).any() or np.ptp(table[:, 2]):
-            raise InputError("The rows of a curve must share x, y, t and any loadings.")
-        self.note_rounded(table[:, 2])
-        return self.predictor_.surface(table)
-
-    def prediction_interval(self, X: ArrayLike, level: float = 0.95) -> Floats:
-        """Intervals for new measurements, as rows of (lower, upper).
-
-        They add ε, and the scatter of measurements about their own smoothed curve.
-        """
-        if not isinstance(level, float | np.floating) or not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        table = self.read_rows(X)
-        mean, se = self.predict(table, return_std=True)
-        spread = np.sqrt(se**2 + self.noise_variance(table))
-        return mean[:, None] + ndtri((1 + level) / 2) * spread[:, None] * [-1, 1]
-
     def grid(
         self,
         level: float,
@@ -137,13 +106,6 @@ class FDCM(ProfileRegression):
         held = inputs.read_covariates(covariates, self.n_features_in_ - 4)
         return level_grid(self, level, step, times, held, se)
 
-    def estimates(self) -> dict[str, tuple[Floats, Floats]]:
-        """Every parameter and its standard error, by name."""
-        check_is_fitted(self)
-        return {
-            name: (getattr(self, f"{name}_"), getattr(self, f"{name}_se_")) for name in ESTIMATES
-        }
-
     def summary(self) -> str:
         """The data, the fit, and the parameters with their standard errors, as text to print."""
         check_is_fitted(self)
@@ -151,10 +113,8 @@ class FDCM(ProfileRegression):
 
     def save(self, path: str | Path) -> None:
         """Write the model, with the data that it was fitted to, as one file for `stpde.load`."""
-        from stpde.functional.storage import save  # which imports this module
-
         check_is_fitted(self)
-        save(self, path)
+        storage.save(self, path)
 
     def _basis(self, profiles: Profiles) -> ProfileBasis:
         inputs.require_choice(self.represent, "represent", ["coefficients", "values"])
@@ -203,29 +163,6 @@ class FDCM(ProfileRegression):
             smoother.scatter(panel.values),
             np.array(history),
         )
-
-    def _publish(
-        self,
-        predictor: Predictor,
-        estimates: dict[str, tuple[Floats, Floats]],
-        smoothing: float,
-        scatter: Floats,
-        history: Floats,
-    ) -> None:
-        self.predictor_, self.smoothing_, self.scatter_ = predictor, smoothing, scatter
-        self.coefficients_ = predictor.posterior.panel.values.copy()
-        self.history_, self.log_likelihood_ = history, float(history[-1])
-        self.n_iter_ = len(history) - 1
-        self.nu_ = np.array([family.nu for family in predictor.posterior.panel.families])
-        for name in ESTIMATES:
-            setattr(self, f"{name}_", estimates[name][0].copy())
-            setattr(self, f"{name}_se_", estimates[name][1])
-
-    def _predict(self, table: Floats, with_variance: bool) -> tuple[Floats, Floats]:
-        return self.predictor_.at_rows(table)
-
-    def _nugget(self, levels: Floats) -> Floats:
-        return self.basis_.values(levels) ** 2 @ self.sigma2_
 
     def _for_each_component(self, name: str) -> list[Any]:
         count = read_whole(self.n_components, "n_components", 1, MAX_COMPONENTS)

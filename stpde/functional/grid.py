@@ -7,23 +7,21 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from stpde.arrays import Floats, chunks, distinct_sites
+from stpde.arrays import Floats, Mask, distinct_sites
 from stpde.errors import InputError
+from stpde.functional.fitted import FittedFDCM
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
 from stpde.layout import Layout
-from stpde.models.grid import cell_centres, cf_dataset
-from stpde.progress import progress
+from stpde.models.gridding import AtTime, given_times, predicted_grid
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-    from stpde.functional.fdcm import FDCM
-
 MARGIN = 0.08  # of the sites' extent
 
 
-def map_layout(model: "FDCM") -> Layout:
+def map_layout(model: FittedFDCM) -> Layout:
     """The layout of a map at one level, which knows of degrees if the model is in them.
 
     A table with no time gives the command a t with no name, which maps leave out.
@@ -34,7 +32,7 @@ def map_layout(model: "FDCM") -> Layout:
     return layout
 
 
-def region(model: "FDCM") -> Domain:
+def region(model: FittedFDCM) -> Domain:
     """What maps show: the sites' convex hull, and a margin."""
     projection = map_layout(model).projection
     sites = projection.unwrap(distinct_sites(model.profiles_.sites)[0])
@@ -44,7 +42,7 @@ def region(model: "FDCM") -> Domain:
     return shown & shapely.box(projection.centre[0] - 180, -90, projection.centre[0] + 180, 90)
 
 
-def sampling_times(model: "FDCM") -> Floats:
+def sampling_times(model: FittedFDCM) -> Floats:
     return model.profiles_.timeline.times(np.unique(model.profiles_.steps))
 
 
@@ -56,7 +54,7 @@ def require_level(level: float, knots: Floats) -> None:
 
 
 def level_grid(
-    model: "FDCM",
+    model: FittedFDCM,
     level: float,
     step: float | None,
     times: ArrayLike | None,
@@ -66,22 +64,21 @@ def level_grid(
     """See `FDCM.grid`."""
     require_level(level, model.knots_)
     layout, shown = map_layout(model), region(model)
-    at = sampling_times(model) if times is None else np.unique(layout.clock.from_user(times))
-    if not len(at) or not np.isfinite(at).all():
-        raise InputError(f"times must be one or more finite times, not {times!r}.")
+    at = sampling_times(model) if times is None else given_times(layout.clock, times)
     model.note_rounded(at)
-    x, y, step = cell_centres(shown, step, len(at))
-    values = np.full((1 + se, len(at), len(y), len(x)), np.nan)
-    for rows in chunks(len(y), 4 * len(x) * model.n_features_in_):
-        east, north = np.meshgrid(x, y[rows])
-        inside = shapely.contains_xy(shown, east, north)
+
+    def at_cells(cells: Floats) -> tuple[Mask, AtTime]:
+        inside = shapely.contains_xy(shown, cells)
         table = np.tile(np.r_[0, 0, 0, level, covariates], (inside.sum(), 1))
-        table[:, 0], table[:, 1] = east[inside], north[inside]
-        for number, time in enumerate(progress(at, "Gridding", "time")):
+        table[:, :2] = cells[inside]
+
+        def at_time(time: float) -> ArrayLike:
             table[:, 2] = time
             mean, variance = model.predictor_.at_rows(table)
-            values[:, number, rows][:, inside] = [mean, np.sqrt(variance.clip(0))][: 1 + se]
+            return [mean, variance.clip(0)] if se else [mean]
 
-    what = f"{layout.value} at {model.layout_.axes[3]} {level:g}"
-    grid = cf_dataset(layout, x, y, step, at, what, values).assign_attrs(level=float(level))
-    return grid if len(layout.axes) == 3 else grid.squeeze("time", drop=True)
+        return inside, at_time
+
+    label = f"{layout.value} at {model.layout_.axes[3]} {level:g}"
+    grid = predicted_grid(at_cells, layout, shown, step, at, label, se, model.n_features_in_)
+    return grid.assign_attrs(level=float(level))

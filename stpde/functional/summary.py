@@ -1,18 +1,17 @@
 """An F-DCM fit's figures, as plain data and as text."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from stpde.arrays import Floats
+from stpde.functional.fitted import FittedFDCM
 from stpde.functional.grid import sampling_times
 from stpde.functional.profiles import station_numbers
-
-if TYPE_CHECKING:
-    from stpde.functional.fdcm import FDCM
+from stpde.models.summary_text import summary_text, table_lines
 
 
-def describe(model: "FDCM") -> dict[str, Any]:
+def describe(model: FittedFDCM) -> dict[str, Any]:
     """What `summary.json` holds of the model. A standard error that is unknown is None."""
     layout, profiles, times = model.layout_, model.profiles_, sampling_times(model)
     estimates = {name: _estimate(*pair) for name, pair in model.estimates().items()}
@@ -41,7 +40,7 @@ def describe(model: "FDCM") -> dict[str, Any]:
     }
 
 
-def regressor_names(model: "FDCM") -> list[str]:
+def regressor_names(model: FittedFDCM) -> list[str]:
     """A name for each row of `beta_`."""
     return [*model.layout_.axes[: 2 * model.predictor_.regression.drift], *model.layout_.effects]
 
@@ -52,14 +51,14 @@ def as_text(figures: dict[str, Any]) -> str:
         "Data": "{n:,} rows in {profiles:,} profiles at {sites:,} sites; "
         "{profiles_dropped:,} profiles left out",
         "Time": "{times:,} times from {period[0]} to {period[1]}, in steps of {time_step:.6g}"
-        + " {time_unit}" * bool(figures["time_unit"]),
+        + (" {time_unit}" if figures["time_unit"] else ""),
         "Curves": f"{len(figures['levels'])} splines, lambda = {{smoothing:.4g}}",
         "Fit": "log-likelihood = {log_likelihood:.2f}, after {iterations:,} iterations",
     }
     lines = {label: template.format(**figures) for label, template in lines.items()}
     columns = {"intercept": figures["intercept"]}
     columns |= {f"beta: {name}": column for name, column in figures["beta"].items()}
-    unit = " km" * bool(figures["range_unit"])
+    unit = " km" if figures["range_unit"] else ""
     for p, (nu, scale) in enumerate(zip(figures["nu"], _cells(figures["range"]), strict=True)):
         lines[f"Field {p + 1}"] = f"Matern of order {nu}, range {scale}{unit}"
         columns[f"alpha {p + 1}"] = {key: rows[p] for key, rows in figures["alpha"].items()}
@@ -69,19 +68,11 @@ def as_text(figures: dict[str, Any]) -> str:
     else:
         del lines["Time"]
     columns["sigma2"] = figures["sigma2"]
-    table = [[along, *(f"{level:.5g}" for level in figures["levels"])]]
-    table += [[name, *_cells(column)] for name, column in columns.items()]
-    table = [[cell.rjust(max(map(len, column))) for cell in column] for column in table]
-    return "\n".join(
-        [
-            f"F-DCM of {figures['value']} along {along}, over {', '.join(axes)}",
-            "",
-            *(f"{label:<11}{text}" for label, text in lines.items()),
-            "",
-            *map("  ".join, zip(*table, strict=True)),
-            "Each row is one spline's coefficient, at its level. Standard errors are in brackets.",
-        ]
-    )
+    levels = [f"{level:.5g}" for level in figures["levels"]]
+    rows = zip(levels, *map(_cells, columns.values()), strict=True)
+    key = "Each row is one spline's coefficient, at its level. Standard errors are in brackets."
+    title = f"F-DCM of {figures['value']} along {along}, over {', '.join(axes)}"
+    return summary_text(title, lines, [*table_lines([along, *columns], rows), key])
 
 
 def _estimate(values: Floats, errors: Floats) -> dict[str, Any]:

@@ -19,7 +19,6 @@ from stpde.errors import InputError
 from stpde.io.atomic import atomic_path
 
 FILE_IN_FOLDER, DOCUMENT = "model.stpde", "model.json"
-PROFILES_FORMAT = "stpde-profiles"
 MAX_BYTES = 16 * 2**30
 Arrays = dict[str, NDArray[Any]]
 DAMAGE = (
@@ -38,9 +37,10 @@ def write_archive(path: str | Path, document: dict[str, Any], arrays: Arrays) ->
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def format_of(path: Path) -> str:
+def format_of(path: Path, known: Collection[str]) -> str:
+    """The document's `format`. One that is not `known` is reported as damage."""
     with _opened(path) as (_, document):
-        return document["format"]
+        return _format(document, known)
 
 
 def read_archive(
@@ -48,8 +48,7 @@ def read_archive(
 ) -> tuple[dict[str, Any], Arrays]:
     """The document, of this `format` and a `version` up to `newest`, and any arrays so named."""
     with _opened(path) as (archive, document):
-        if document["format"] != kind:
-            raise ValueError(f"its format is {document['format']!r}")
+        _format(document, [kind])
         if document["version"] > newest:
             raise InputError(
                 f"{path} was saved by a newer stpde, in format version {document['version']}. "
@@ -63,6 +62,12 @@ def read_archive(
         return document, {
             name: _array(archive, f"{name}.npy") for name in names if f"{name}.npy" in present
         }
+
+
+def _format(document: dict[str, Any], known: Collection[str]) -> str:
+    if not isinstance(name := document["format"], str) or name not in known:
+        raise ValueError(f"its format is {name!r}")
+    return name
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
@@ -108,5 +113,5 @@ def _whole(digits: str) -> float:
     return int(digits) if len(digits) < 19 else float(digits)
 
 
-def _plain(value: np.generic) -> Any:
-    return value.item()
+def _plain(value: Any) -> Any:
+    return np.asarray(value).tolist()

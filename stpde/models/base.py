@@ -15,7 +15,7 @@ from stpde.families import FAMILIES
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
 from stpde.layout import Covariate, Layout
-from stpde.models import areal, inputs
+from stpde.models import areal, inputs, storage
 from stpde.models.anisotropy import estimate_diffusion
 from stpde.models.doubts import warn_if_doubtful, warn_if_overdispersed
 from stpde.models.estimate import Estimate
@@ -99,10 +99,8 @@ class PDERegression(Predictions):
 
     def save(self, path: str | Path) -> None:
         """Write the model, with the data that it was fitted to, as one file for `stpde.load`."""
-        from stpde.models.storage import save  # which imports the estimators
-
         check_is_fitted(self)
-        save(self, path)
+        storage.save(self, path)
 
     def _forget(self) -> None:
         for learnt in [name for name in vars(self) if name.endswith("_")]:

@@ -1,22 +1,21 @@
 """A fit's figures, as plain data and as text."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtr
 
 from stpde.families import Gaussian
+from stpde.models.predictions import Predictions
+from stpde.models.summary_text import summary_text, table_lines
 from stpde.spaces.fourier import Fourier
 from stpde.spaces.matern import MaternBasis
 from stpde.spaces.splines import distinct_times
 
-if TYPE_CHECKING:
-    from stpde.models.base import PDERegression
-
 TITLES = {"SRPDE": "SR-PDE", "STPDE": "ST-PDE", "MaternPDE": "Matern PDE"}
 
 
-def describe(model: "PDERegression") -> dict[str, Any]:
+def describe(model: Predictions) -> dict[str, Any]:
     """What `summary.json` holds of the model."""
     estimate, layout, mesh = model.estimate_, model.layout_, model.mesh_
     data = estimate.data
@@ -63,8 +62,7 @@ def describe(model: "PDERegression") -> dict[str, Any]:
 def as_text(figures: dict[str, Any]) -> str:
     name = TITLES.get(figures["model"], figures["model"])
     title = f"{name} of {figures['value']} over {', '.join(figures['axes'])}"
-    lines = [f"{label:<11}{text}" for label, text in _lines(figures).items()]
-    return "\n".join([title, "", *lines, *_effects_table(figures["beta"]), *_choice(figures)])
+    return summary_text(title, _lines(figures), _effects_table(figures["beta"]), _choice(figures))
 
 
 def _choice(figures: dict[str, Any]) -> list[str]:
@@ -72,7 +70,7 @@ def _choice(figures: dict[str, Any]) -> list[str]:
     if "choice" not in figures:
         return []
     choice, is_gaussian = figures["choice"], figures["family"] == "gaussian"
-    lines = ["", f"Took --model {choice['model']}: {choice['reason']}."]
+    lines = [f"Took --model {choice['model']}: {choice['reason']}."]
     if errors := choice["errors"]:
         lines.append(f"{'RMSE' if is_gaussian else 'Root mean deviance'} at held-out sites:")
         width = max(map(len, errors))
@@ -120,7 +118,7 @@ def _lines(figures: dict[str, Any]) -> dict[str, str]:
     return {label: template.format(**figures) for label, template in lines.items()}
 
 
-def _effects(model: "PDERegression") -> dict[str, dict[str, float | None]]:
+def _effects(model: Predictions) -> dict[str, dict[str, float | None]]:
     estimate = model.estimate_
     residual_df = estimate.residual_df if estimate.family.has_dispersion else np.inf
     return {
@@ -143,10 +141,7 @@ def _effects(model: "PDERegression") -> dict[str, dict[str, float | None]]:
 def _effects_table(effects: dict[str, dict[str, float | None]]) -> list[str]:
     if not effects:
         return []
-    width = max(map(len, effects))
     headings = ["Estimate", "Sampling SE", "Posterior SE", "Pr(>|t|)"]
-    rows = [" " * width + "".join(f"{heading:>14}" for heading in headings)]
-    for name, effect in effects.items():
-        cells = ["" if value is None else f"{value:.4g}" for value in effect.values()]
-        rows.append(name.ljust(width) + "".join(f"{cell:>14}" for cell in cells))
-    return ["", *rows, "P-values use the posterior SE, which allows for the bias of smoothing."]
+    rows = [effect.values() for effect in effects.values()]
+    table = table_lines(headings, rows, list(effects), width=12)
+    return [*table, "P-values use the posterior SE, which allows for the bias of smoothing."]

@@ -17,14 +17,14 @@ with atheris.instrument_imports(include=["stpde"]):
     from stpde.cli.arguments import parser
     from stpde.cli.dataset import read_dataset
     from stpde.cli.georeference import georeference
-    from stpde.functional.storage import load as _load_profiles  # noqa: F401
+    from stpde.functional.restoring import load as _load_profiles  # noqa: F401
     from stpde.io.boundaries import read_boundary
     from stpde.io.cells import Sheet
     from stpde.io.date_parts import time_cells
     from stpde.io.degrees import read_coordinates
     from stpde.io.numbers import Notation, read_numbers
     from stpde.io.times import read_times
-    from stpde.models import storage  # noqa: F401
+    from stpde.models import restoring  # noqa: F401
 
 TESTS = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory()

@@ -62,17 +62,22 @@ def read_wkb(array: NDArray[np.uint8], kinds: tuple[int, ...] = (POLYGON, MULTIP
     return shape
 
 
+def read_feature_names(document: dict[str, Any], count: int) -> list[str] | None:
+    """The names of the `count` columns of X, or None if it was no data frame."""
+    if (names := document["feature_names"]) is not None:
+        require(isinstance(names, list) and len(names) == count, "feature_names")
+        require(all(isinstance(name, str) for name in names), "feature_names")
+    return names
+
+
 def read_layout(document: dict[str, Any], n_axes: int, n_effects: int) -> Layout:
-    """The layout, which like any feature names must have a name for each column."""
-    layout, names = Layout.from_dict(document["layout"]), document["feature_names"]
+    """The layout, which must have a name for each axis and effect."""
+    layout = Layout.from_dict(document["layout"])
     if levels := [len(one.levels) for one in layout.covariates if one.levels]:
         from stpde.io.covariates import MAX_LEVELS  # which imports pandas
 
         require(max(levels) <= MAX_LEVELS, "levels")  # each effect repeats its covariate's name
     require(len(layout.axes) == n_axes and len(layout.effects) == n_effects, "layout")
-    if names is not None:
-        require(isinstance(names, list) and len(names) == n_axes + n_effects, "feature_names")
-        require(all(isinstance(name, str) for name in names), "feature_names")
     if layout.projection.crs is None:
         require(layout.projection.centre is None, "projection")
         return layout
