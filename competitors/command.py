@@ -7,9 +7,9 @@ import pandas as pd
 
 from competitors.method import Sample, effect_estimates
 from competitors.pde import LibraryMethod, default_mesh
-from stpde.cli.arguments import parser
 from stpde.cli.candidates import candidates, fit_best, nodes_wanted
 from stpde.cli.dataset import Dataset
+from stpde.cli.flags import fit_options
 from stpde.io.numbers import Notation
 from stpde.layout import Layout
 from stpde.models.base import PDERegression
@@ -22,7 +22,7 @@ class CommandFit(LibraryMethod):
     on_simulations = False
 
     def fitted(self, sample: Sample) -> PDERegression:
-        options = parser().parse_args(["fit", "-", "--out=-", f"--family={sample.family}"])
+        options = fit_options(["-", "--out=-", f"--family={sample.family}"])
         layout = Layout(("x", "y", "t")[: sample.n_axes])
         rows, weights = pd.DataFrame(index=range(len(sample.y))), np.ones(len(sample.y))
         data = Dataset(rows, sample.X, sample.y, weights, layout, sample.domain, Notation("."), 0)

@@ -4,23 +4,16 @@ import sys
 import zlib
 from collections.abc import Iterable
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from simulations.columns import ALPHA, COLUMNS, Row
 from simulations.study import Replicate
 from simulations.trial import Outcome, Runner, Task
 from stpde.arrays import Floats, Indices
 
-COLUMNS = [
-    *["study", "method", "replicate", "status", "reason", "rmse"],
-    *["coverage", "interval_score", "crps", "seconds", "fit_seconds", "cold", "peak_mib"],
-    "warnings",
-]
-ALPHA = 0.05
 N_INTERVALS = 500  # standard errors cost far more than predictions, so they are scored on a sample
-
-Row = dict[str, Any]
 
 
 class Batch(NamedTuple):

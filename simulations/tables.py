@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from simulations.scoring import ALPHA, COLUMNS, Row
+from simulations.columns import ALPHA, COLUMNS, Row
 from stpde.arrays import Floats, Indices, chunks
 from stpde.geometry.ellipse import angle_between
 

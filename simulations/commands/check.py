@@ -20,7 +20,7 @@ from simulations.study import Study, at_times, studies_in
 from simulations.trial import Outcome, Task
 from stpde import InputError
 from stpde.arrays import Floats
-from stpde.cli.main import print_repeats
+from stpde.cli.remarks import print_repeats
 
 LAKE = shapely.box(0, 0, 2, 2) - shapely.box(1, 1, 2, 2)
 OK, WRONG = "ok", "WRONG"

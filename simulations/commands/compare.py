@@ -23,8 +23,8 @@ from stpde import InputError, Mesh
 from stpde.arrays import Floats, Mask
 from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
-from stpde.cli.main import remark_lines, remarks
 from stpde.cli.meshing import meshed
+from stpde.cli.remarks import remark_lines, remarks
 from stpde.geometry.polygons import Domain
 from stpde.io.folders import output_folder, require_own
 from stpde.io.tables import write_csv

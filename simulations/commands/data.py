@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from simulations.sources import data_home
 from simulations.sources.fetching import fetch, is_fetched
 from simulations.sources.recipes import SOURCES
-from stpde.cli.main import print_repeats
+from stpde.cli.remarks import print_repeats
 from stpde.errors import InputError, counted
 
 GITHUB = "https://raw.githubusercontent.com"

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from competitors import Sample
-from simulations.scoring import Batch, Row, interval_scores, outcome_row, report_failure
+from simulations.columns import Row
+from simulations.scoring import Batch, interval_scores, outcome_row, report_failure
 from simulations.trial import Runner, Task
 from stpde.arrays import Floats, Mask, distinct_sites
 

@@ -10,11 +10,11 @@ from simulations.league.race import MOST_FOLDS, Fold, Race
 from simulations.league.splits import Splitter, sample_of
 from stpde import InputError
 from stpde.arrays import Indices, distinct_sites
-from stpde.cli.arguments import parser
 from stpde.cli.dataset import Dataset, read_dataset
+from stpde.cli.flags import fit_options
 from stpde.cli.long_table import require_columns
-from stpde.cli.main import remarks
 from stpde.cli.meshing import meshed
+from stpde.cli.remarks import remarks
 from stpde.io.numbers import is_missing
 from stpde.io.sheets import read_sheet
 
@@ -64,7 +64,7 @@ def _options(real: RealData) -> Namespace:
         for key, values in settings.items()
         for value in (values if isinstance(values, list) else [values])
     ]
-    return parser().parse_args(["fit", str(real.observations.resolve()), "--out=-", *flags])
+    return fit_options([str(real.observations.resolve()), "--out=-", *flags])
 
 
 def _fold_numbers(column: str, data: Dataset, options: Namespace) -> Indices:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stpde.arrays import Floats, Indices, Mask
-from stpde.cli.arguments import note_repeats
+from stpde.cli.flags import note_repeats
 from stpde.cli.georeference import georeference
 from stpde.cli.long_table import long_table
 from stpde.cli.long_table import require_columns as require_columns  # released from here

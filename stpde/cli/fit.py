@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 
 from stpde import InputError, plot
 from stpde.arrays import Floats
-from stpde.cli.arguments import parser
 from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
-from stpde.cli.main import remarks
+from stpde.cli.flags import fit_options
 from stpde.cli.meshing import meshed
 from stpde.cli.negatives import may_go_negative, note_negatives
 from stpde.cli.outputs import write_fit
-from stpde.cli.predict import requested_times
+from stpde.cli.predicting import requested_times
+from stpde.cli.remarks import remarks
 from stpde.geometry.polygons import width_of
 from stpde.io.folders import require_own
 from stpde.models.base import PDERegression
@@ -105,8 +105,8 @@ def _areal_rows(data: Dataset, options: Namespace) -> dict[str, Any]:
 
 def _refuse_stray_flags(options: Namespace) -> None:
     """A flag of the other kind of model would have no effect."""
-    along, defaults = options.along is not None, parser().parse_args(["fit", "-", "--out", "-"])
-    given = {name for name, value in vars(options).items() if value != getattr(defaults, name)}
+    along, defaults = options.along is not None, fit_options(["-", "--out", "-"])
+    given = {name for name, value in vars(defaults).items() if value != getattr(options, name)}
     if stray := sorted(given - FOR_BOTH - FOR_PROFILES if along else given & FOR_PROFILES):
         why = "does not apply to profiles, which --along asks for" if along else "needs --along"
         raise InputError(f"--{stray[0].replace('_', '-')} {why}.")

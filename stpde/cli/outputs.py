@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from stpde.arrays import Floats
 from stpde.cli.dataset import Dataset
-from stpde.cli.main import remark_lines
-from stpde.cli.predict import with_columns
+from stpde.cli.predicting import with_columns
+from stpde.cli.remarks import remark_lines
 from stpde.io.archive import FILE_IN_FOLDER
 from stpde.io.folders import output_folder
 from stpde.io.tables import write_csv

@@ -7,30 +7,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stpde import load
 from stpde.arrays import Floats, Mask
-from stpde.cli.arguments import note_repeats
 from stpde.cli.dataset import read_ends
-from stpde.cli.main import remark_lines, remarks
+from stpde.cli.flags import note_repeats
 from stpde.cli.meshing import snap_near
 from stpde.cli.negatives import note_negatives
 from stpde.cli.points import Points
+from stpde.cli.predicting import (
+    note_covariates_at_zero,
+    read_covariates,
+    requested_times,
+    write_points,
+)
 from stpde.cli.regions import in_plane, regions_of, unmatched
-from stpde.errors import InputError, counted, name_some, note
+from stpde.cli.remarks import remark_lines, remarks
+from stpde.errors import InputError, note
 from stpde.families import LogLinear
-from stpde.io.cells import Sheet
 from stpde.io.coordinates import could_be_degrees
-from stpde.io.covariates import indicators
 from stpde.io.grids import grid_writer
 from stpde.io.kinds import Kind, kind_of
-from stpde.io.numbers import Notation, read_numbers
 from stpde.io.regions import UNKNOWN, Regions
-from stpde.io.screening import note_extrapolation
-from stpde.io.tables import csv_text, write_csv
-from stpde.io.times import read_times_as
-from stpde.layout import Layout
 from stpde.models.areal import sizes
 from stpde.models.base import PDERegression
 
@@ -49,7 +47,9 @@ def run(options: Namespace) -> None:
             raise InputError(f"{flag} is for a grid. Points have their {what} in their own column.")
         model = load(options.model)
         if not isinstance(model, PDERegression):
-            from stpde.cli.profile_predictions import predict  # which imports this module
+            from stpde.cli.profile_predictions import (
+                predict,  # which no other model should wait for
+            )
 
             predict(model, options)
         elif options.level is not None:
@@ -58,24 +58,6 @@ def run(options: Namespace) -> None:
             (_on_grid if options.points is None else _at_points)(model, options)
     for line in remark_lines(said):
         print(line, file=sys.stderr)
-
-
-def requested_times(options: Namespace, layout: Layout) -> Floats | None:
-    """The times of --at, as the model counts them."""
-    if not options.at:
-        return None
-    if not any(layout.axes[2:3]):
-        raise InputError("--at needs a model with time.")
-    cells = pd.Series(options.at, range(1, len(options.at) + 1), name="--at")
-    form = options.time_format
-    if layout.clock.dates and cells.str.fullmatch(r"\d{4}-\d\d.*").all():
-        form = None  # --time-format may be meant for the table alone
-    return read_times_as(layout.clock, cells, Notation("."), form, options.timezone)
-
-
-def with_columns(rows: pd.DataFrame, results: dict[str, Floats]) -> pd.DataFrame:
-    """The user's columns and then the results. One of theirs with such a name is renamed."""
-    return rows.rename(columns={name: f"{name}_input" for name in results}).assign(**results)
 
 
 def _require_grid_flags(options: Namespace) -> None:
@@ -128,32 +110,6 @@ def _has_own_exposure(model: PDERegression) -> bool:
     if not isinstance(model.estimate_.family, LogLinear) or not data.offset.any():
         return False
     return not np.allclose(np.exp(data.offset), sizes(data.support, model.mesh_), atol=0)
-
-
-def note_covariates_at_zero(layout: Layout) -> None:
-    if layout.covariates:
-        note(f"The grid holds the field alone, with {', '.join(layout.effects)} at zero.")
-
-
-def write_points(sheet: Sheet, complete: Mask, known: Any, beyond: str, options: Namespace) -> None:
-    """The table, with the `known` means and any errors of its complete rows."""
-    names = ["prediction", "se"][: 2 - options.no_se]
-    results = {name: np.full(len(complete), np.nan) for name in names}
-    if complete.any():
-        for column, values in zip(results.values(), np.atleast_2d(known), strict=True):
-            column[complete] = values
-    for empty, reason in [
-        (~complete, "with a missing value"),
-        (complete & np.isnan(results["prediction"]), beyond),
-    ]:
-        if empty.any():
-            rows = name_some(sheet.cells.index[empty], "row")
-            note(f"No prediction for {counted(empty.sum(), 'point')} {reason}: {rows}.")
-    table = with_columns(sheet.cells, results)
-    if options.out is None:
-        csv_text(table, sys.stdout)
-    else:
-        write_csv(table, options.out)
 
 
 def _require_replaceable(out: Path, points: Path | None) -> None:
@@ -219,21 +175,3 @@ def _numbers(points: Points, model: PDERegression, options: Namespace) -> tuple[
         times.append(read_ends(sheet, times[0], layout.clock, notation, options))
     covariates = read_covariates(sheet, layout, model.estimate_.data.covariates, notation, options)
     return np.column_stack([none, *times]), covariates
-
-
-def read_covariates(
-    sheet: Sheet, layout: Layout, seen: Floats, notation: Notation, options: Namespace
-) -> Floats:
-    """A code for no value is one far from those `seen` in the fit."""
-    fitted = dict(zip(layout.effects, seen.T, strict=True))
-    notation = notation._replace(codes=not options.keep_codes)
-    covariates = [
-        indicators(one, sheet.column(one.name), notation)
-        if one.levels
-        else read_numbers(sheet.column(one.name), notation, fitted[one.name])
-        for one in layout.covariates
-    ]
-    for one, values in zip(layout.covariates, covariates, strict=True):
-        if not one.levels:
-            note_extrapolation(sheet.column(one.name), values, fitted[one.name])
-    return np.column_stack([np.empty((len(sheet.cells), 0)), *covariates])

@@ -5,7 +5,7 @@ from argparse import Namespace
 import numpy as np
 
 from stpde.cli.points import Points
-from stpde.cli.predict import (
+from stpde.cli.predicting import (
     note_covariates_at_zero,
     read_covariates,
     requested_times,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stpde.cli.dataset import Dataset, read_dataset
-from stpde.cli.main import remarks
 from stpde.cli.outputs import write_fit
-from stpde.cli.predict import requested_times
+from stpde.cli.predicting import requested_times
+from stpde.cli.remarks import remarks
 from stpde.errors import InputError, name_some, note
 from stpde.functional import FDCM, plot
 from stpde.functional.grid import require_level

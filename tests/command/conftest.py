@@ -9,7 +9,8 @@ from problems import ELL, in_space_time
 
 from stpde.cli.arguments import parser
 from stpde.cli.dataset import read_dataset
-from stpde.cli.main import main, remarks
+from stpde.cli.main import main
+from stpde.cli.remarks import remarks
 
 
 class Outcome(NamedTuple):

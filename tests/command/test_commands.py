@@ -47,8 +47,16 @@ def fitted(survey, lake, tmp_path_factory):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; from stpde.cli.main import parser; parser(); print('numpy' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+    code = "import sys; from stpde.cli.main import parser; parser(); print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numpy", "importlib.metadata"} & set(imported)
+
+
+def test_help_offers_the_benchmarks_commands_too(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    offered = {"fit", "predict", "compare", "methods", "check", "data", "bench"}
+    assert offered < set(capsys.readouterr().out.split())
 
 
 def test_fit_is_the_librarys(fitted, survey, lake):
