@@ -7,7 +7,7 @@ from typing import Any
 from stpde.errors import InputError
 from stpde.formula.expression import Expression
 from stpde.formula.functions import FUNCTIONS
-from stpde.formula.limits import MAX_FIXED_TERMS, MAX_ORDER, MAX_PRODUCTS
+from stpde.formula.limits import MAX_FIXED_TERMS, MAX_ORDER, MAX_PRODUCTS, MAX_SUMMANDS
 from stpde.formula.messages import shorten, suggest
 from stpde.formula.syntax import function_name
 from stpde.formula.tokens import Tokens, kinds, show, split
@@ -32,6 +32,8 @@ def summands(tokens: Tokens) -> list[tuple[str, Tokens]]:
             found += summands(part[0].inside)
         else:
             found.append((sign or "+", part))
+        if len(found) > MAX_SUMMANDS:
+            raise InputError(f"The formula adds or subtracts more than {MAX_SUMMANDS} terms.")
     return found
 
 

@@ -39,9 +39,13 @@ def label(value: Any) -> str:
     if isinstance(value, datetime.datetime):
         utc = pd.Timestamp(value).tz_convert(None) if value.tzinfo else value
         return utc.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e19:
+    if isinstance(value, float | np.floating) and -1e20 < value < 1e20 and value == int(value):
         return str(int(value))
     return str(value)
+
+
+def coded(codes: Any, levels: Any) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=str))
 
 
 def as_levels(column: Column) -> pd.Categorical:
@@ -129,8 +133,10 @@ def _convert(series: pd.Series, name: str) -> Column:
     kind = pd.api.types.infer_dtype(series)
     if kind == "boolean":
         return np.array(series, bool)
-    if kind == "integer" and len(series) and -(2**63) <= series.min() <= series.max() < 2**63:
-        return np.array(series, np.int64)  # long identifiers would merge as floats
+    if kind == "integer" and len(series):  # long identifiers would merge as floats
+        for dtype in (np.int64, np.uint64):
+            if np.iinfo(dtype).min <= int(series.min()) <= int(series.max()) <= np.iinfo(dtype).max:
+                return np.array(series, dtype)
     if kind in NUMERIC:
         numbers = np.array(series, float)
         _refuse_rows(~np.isfinite(numbers), name, "is infinite")
@@ -148,7 +154,7 @@ def _convert(series: pd.Series, name: str) -> Column:
         if not isinstance(value, str | Real | datetime.date):
             raise TypeError(f"it has a {type(value).__name__}")
     text = _text(codes, values, name)
-    return text.reorder_categories(sorted(text.categories))
+    return text.reorder_categories(text.categories.sort_values())
 
 
 def _text(codes: Any, values: Any, name: str) -> pd.Categorical:
@@ -160,7 +166,7 @@ def _text(codes: Any, values: Any, name: str) -> pd.Categorical:
 
 def _relabelled(codes: Any, values: Any) -> pd.Categorical:
     merged, levels = pd.factorize(np.array([*map(label, values.tolist())], object))
-    return pd.Categorical.from_codes(merged[codes], pd.Index(levels, object))
+    return coded(merged[codes], levels)
 
 
 def _refuse_rows(offending: Any, name: str, fault: str) -> None:

@@ -41,6 +41,11 @@ class Expression:
         return expression
 
     @property
+    def parts(self) -> list[ast.expr]:
+        """The trees that a combination joins, or else the one tree."""
+        return self.tree.elts if isinstance(self.tree, ast.Tuple) else [self.tree]
+
+    @property
     def name(self) -> str:
         """For display: the text, but a lone column without its backticks."""
         return unquote(self.text) if isinstance(self.tree, ast.Name) else self.text

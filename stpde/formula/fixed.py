@@ -7,12 +7,13 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stpde.arrays import Floats
 from stpde.errors import InputError, name_rows, name_some
 from stpde.formula.algebra import Term
 from stpde.formula.coding import blocks_of
-from stpde.formula.columns import label
+from stpde.formula.columns import as_levels, label
 from stpde.formula.expression import Expression
 from stpde.formula.interpreter import Interpreter, describe
 from stpde.formula.limits import MAX_CELLS, MAX_FIXED_COLUMNS
@@ -108,17 +109,7 @@ class FixedEffects:
                     contrasts = prod(len(self.levels[factor]) - 1 for factor in subset)
                     widths[numeric.union(subset)] = width * contrasts
             if (total := sum(widths.values())) > MAX_FIXED_COLUMNS:
-                message = (
-                    f"The fixed effects have at least {total:,} columns: "
-                    f"the limit is {MAX_FIXED_COLUMNS}."
-                )
-                if self.levels:
-                    widest = max(self.levels, key=lambda factor: len(self.levels[factor]))
-                    message += (
-                        f" {describe(widest.tree)} has {len(self.levels[widest]):,} levels. "
-                        f"Make it a random effect, {_as_group(widest)}, or numbers if it is those."
-                    )
-                raise InputError(message)
+                raise _too_wide(total, {f: len(levels) for f, levels in self.levels.items()})
         return sum(widths.values())
 
 
@@ -135,7 +126,10 @@ def _degree(factor: Expression) -> int:
 
 
 def _levels(factor: Expression, table: Table) -> list[str]:
-    text = table.rows.levels(factor.tree)
+    values = table.rows.single(_without_c(factor))
+    if (count := len(pd.unique(values))) > MAX_FIXED_COLUMNS:  # before each is given a label
+        raise _too_wide(count, {factor: count})
+    text = as_levels(values)
     levels = text.categories[np.bincount(text.codes, minlength=len(text.categories)) > 0].tolist()
     if len(levels) < 2:
         found = f"only the level {shorten(levels[0])!r}" if levels else "no rows"
@@ -148,11 +142,27 @@ def _levels(factor: Expression, table: Table) -> list[str]:
     return [first, *(level for level in levels if level != first)]
 
 
-def _as_group(factor: Expression) -> str:
+def _without_c(factor: Expression) -> ast.expr:
     match factor.tree:
         case ast.Call(ast.Name("C"), [argument, *_]):
-            return f"(1 | {ast.unparse(argument)})"
-    return f"(1 | {factor})"
+            return argument
+    return factor.tree
+
+
+def _as_group(factor: Expression) -> str:
+    tree = _without_c(factor)
+    return f"(1 | {ast.unparse(tree) if isinstance(tree, ast.Name | ast.Call) else factor})"
+
+
+def _too_wide(total: int, n_levels: dict[Expression, int]) -> InputError:
+    text = f"The fixed effects have at least {total:,} columns: the limit is {MAX_FIXED_COLUMNS}."
+    if n_levels:
+        widest = max(n_levels, key=n_levels.__getitem__)
+        text += (
+            f" {describe(widest.tree)} has {n_levels[widest]:,} levels. "
+            f"Make it a random effect, {_as_group(widest)}, unless it should be numbers."
+        )
+    return InputError(text)
 
 
 def _check_cells(n_rows: int, n_columns: int) -> None:

@@ -83,7 +83,7 @@ FUNCTIONS = {
     "poly": Function(_poly, options=("degree",), learn=_learn_poly),
     "year": _calendar("year"),
     "month": _calendar("month"),
-    "dayofyear": _calendar("dayofyear"),
+    "dayofyear": _calendar("day_of_year"),
     "hour": _calendar("hour"),
 }
 

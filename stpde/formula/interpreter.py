@@ -10,7 +10,7 @@ import pandas as pd
 
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, name_rows
-from stpde.formula.columns import Column, as_levels, days, kind_of, parse_dates
+from stpde.formula.columns import Column, as_levels, coded, days, kind_of, parse_dates
 from stpde.formula.expression import Expression
 from stpde.formula.functions import FUNCTIONS
 from stpde.formula.messages import shorten, suggest
@@ -68,7 +68,7 @@ class Interpreter:
         return self.columns[name]
 
     def numbers(self, node: ast.expr) -> Floats:
-        values = self._single(node)
+        values = self.single(node)
         if kind_of(values) == "text":
             example = f", such as {shorten(values[0])!r}" if len(values) else ""
             raise InputError(
@@ -78,7 +78,7 @@ class Interpreter:
         return days(values) if kind_of(values) == "dates" else np.asarray(values, float)
 
     def levels(self, node: ast.expr) -> pd.Categorical:
-        return as_levels(self._single(node))
+        return as_levels(self.single(node))
 
     def values(self, node: ast.expr) -> Column:
         """A value for each row, or for poly a row of them."""
@@ -90,7 +90,7 @@ class Interpreter:
             raise InputError(f"{describe(node)} is infinite or undefined{where}.")
         return values
 
-    def _single(self, node: ast.expr) -> Column:
+    def single(self, node: ast.expr) -> Column:
         values = self.values(node)
         if values.ndim > 1:
             raise InputError(f"{describe(node)} is several columns, so it must be a fixed effect.")
@@ -103,7 +103,7 @@ class Interpreter:
             case ast.Name(name):
                 return self.column(unquote(name))
             case ast.Constant(str(text)):
-                return pd.Categorical.from_codes(np.zeros(self.n_rows, np.int8), [text])
+                return coded(np.zeros(self.n_rows, np.int8), [text])
             case ast.Constant(int() | float() as number):
                 return np.full(self.n_rows, float(number))
             case ast.UnaryOp(sign, operand):
@@ -123,7 +123,7 @@ class Interpreter:
         function, options = FUNCTIONS[ast.unparse(node.func)], options_of(node)
         if function.takes == "dates" and self.kind(node.args[0]) != "dates":
             raise InputError(f"{describe(node)} needs dates, as pandas.to_datetime makes them.")
-        read = {"numbers": self.numbers, "levels": self.levels}.get(function.takes, self._single)
+        read = {"numbers": self.numbers, "levels": self.levels}.get(function.takes, self.single)
         arguments = [*map(read, node.args[: function.n_arguments])]
         if function.learn is None:
             return function.apply(*arguments, **options)
@@ -175,4 +175,4 @@ def _combine(first: pd.Categorical, second: pd.Categorical) -> pd.Categorical:
     left, right = first.categories.tolist(), second.categories.tolist()
     codes, pairs = pd.factorize(first.codes.astype(np.int64) * len(right) + second.codes, sort=True)
     levels = [f"{left[pair // len(right)]}:{right[pair % len(right)]}" for pair in pairs.tolist()]
-    return pd.Categorical.from_codes(codes, pd.Index(levels, object))
+    return coded(codes, levels)

@@ -18,8 +18,7 @@ def parse(text: str, term_names: Collection[str]) -> Formula:
     """Read a formula such as 'z ~ w + s(depth) + (1 | g)', whose random terms have these names."""
     if not isinstance(text, str):
         raise InputError(f"A formula is a text such as 'z ~ w', not a {type(text).__name__}.")
-    _check_length(text)
-    sides = [side for _, side in split(tokenize(text), "~")]
+    sides = [side for _, side in split(_tokens(text), "~")]
     if len(sides) != 2 or not all(sides):
         raise InputError("A formula has a response, one ~, and terms, as in 'z ~ w + field(x, y)'.")
     response, fixed = Expression.read(sides[0]), Expansion(["offset", *term_names])
@@ -42,23 +41,30 @@ def parse(text: str, term_names: Collection[str]) -> Formula:
             fixed.add(sign, tokens)
             columns += [name for one in [*fixed.factors.values()][known:] for name in one.columns]
         _check_count(len(calls))
+    keys = [(call.name, [*map(_unordered, call.arguments)], call.options) for call in calls]
     for index, call in enumerate(calls):
-        if call in calls[:index]:
+        if keys[index] in keys[:index]:
             raise InputError(f"The formula has the term {call} twice.")
     columns = [*dict.fromkeys(columns)]
     formula = Formula(response, fixed.text or "1", tuple(offsets), tuple(calls), columns)
-    _check_length(str(formula))  # or a saved model could not be read again
+    _tokens(str(formula))  # a saved model's text must be within the limits too
     return formula
 
 
-def _check_length(text: str) -> None:
+def _tokens(text: str) -> Tokens:
     if len(text) > MAX_LENGTH:
         raise InputError(f"The formula has {len(text):,} characters: the limit is {MAX_LENGTH:,}.")
+    return tokenize(text)
 
 
 def _check_count(n_calls: int) -> None:
     if n_calls > MAX_RANDOM_TERMS:
         raise InputError(f"The formula has too many random terms: the limit is {MAX_RANDOM_TERMS}.")
+
+
+def _unordered(argument: Expression) -> set[str]:
+    """The same for a:b and b:a."""
+    return {ast.unparse(part) for part in argument.parts}
 
 
 def _items(tokens: Tokens) -> list[Tokens]:

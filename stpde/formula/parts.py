@@ -1,5 +1,6 @@
 """What a formula is parsed into."""
 
+import ast
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -37,11 +38,13 @@ class Call:
         return replace(self, options=self.options | {k: _plain(v) for k, v in options.items()})
 
     def __str__(self) -> str:
-        if self.name == "group" and len(self.arguments) == 1:
-            if not self.options:
-                return f"(1 | {self.arguments[0]})"
-            if [*self.options] == [*self._expressions] == ["by"]:
-                return f"(0 + {self.options['by']} | {self.arguments[0]})"
+        match self.name, self.arguments, [*self.options.items()]:
+            case "group", [group], [] if _are_factors(group.parts):
+                return f"(1 | {group})"
+            case "group", [group], [("by", Expression() as by)] if _are_factors(
+                [by.tree, *group.parts]
+            ):
+                return f"(0 + {by} | {group})"
         named = [
             f"{key}={value if isinstance(value, Expression) else repr(value)}"
             for key, value in self.options.items()
@@ -69,6 +72,11 @@ class Formula:
         others = [*(f"offset({offset})" for offset in self.offsets), *map(str, self.calls)]
         parts = others if others and self.fixed == "1" else [self.fixed, *others]
         return f"{self.response} ~ {' + '.join(parts)}"
+
+
+def _are_factors(trees: list[ast.expr]) -> bool:
+    """Whether they can stand beside a bar, where + and * are not arithmetic."""
+    return all(isinstance(tree, ast.Name | ast.Call) for tree in trees)
 
 
 def _plain(value: Any) -> Any:

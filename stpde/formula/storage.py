@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stpde.arrays import MAX_ROWS
-from stpde.formula.columns import Column, kind_of
+from stpde.formula.columns import Column, coded, kind_of
 from stpde.formula.limits import MAX_LABEL
 
-DTYPES = {"numbers": "bif", "dates": "i", "text": "i"}
+DTYPES = {"numbers": "biuf", "dates": "i", "text": "i"}
 
 
 def pack(columns: Mapping[str, Column], n_rows: int) -> tuple[dict[str, Any], dict[str, NDArray]]:
@@ -50,7 +50,7 @@ def _column(entry: dict[str, Any], array: NDArray, n_rows: int) -> Column:
         _require(isinstance(levels, list), "list of levels")
         _require(all(type(one) is str and len(one) <= MAX_LABEL for one in levels), "level")
         _require(((array >= 0) & (array < len(levels))).all(), "code of a level")
-        return pd.Categorical.from_codes(array, pd.Index(levels, object))
+        return coded(array, levels)
     if entry["kind"] == "dates":
         dates = pd.DatetimeIndex(array.astype("datetime64[us]"))
         _require(type(entry["zoned"]) is bool and not dates.hasnans, "date")

@@ -100,6 +100,12 @@ def _checked(node: ast.expr, leaves: list[Token], depth: int) -> ast.expr:
     def inner(child: ast.expr, levels: int = 1) -> ast.expr:
         return _checked(child, leaves, depth + levels)
 
+    def compared(child: ast.expr) -> ast.expr:
+        # Python would print a == (b | c) without its brackets, which R's precedence needs.
+        if isinstance(child, ast.BoolOp):
+            return ast.Call(ast.Name("I"), [inner(child, 2)], [])
+        return inner(child)
+
     def leaf(placeholder: str) -> Token:
         return leaves[int(placeholder[1:])]
 
@@ -115,7 +121,7 @@ def _checked(node: ast.expr, leaves: list[Token], depth: int) -> ast.expr:
             operands = [inner(one, len(values) - max(i, 1)) for i, one in enumerate(values)]
             return reduce(lambda left, right: ast.BinOp(left, bitwise, right), operands)
         case ast.Compare(left, comparisons, others):
-            return ast.Compare(inner(left), comparisons, [*map(inner, others)])
+            return ast.Compare(compared(left), comparisons, [*map(compared, others)])
         case ast.Call(ast.Name(placeholder), arguments, keywords) if all(k.arg for k in keywords):
             name = _function(leaf(placeholder).text, len(arguments))
             named = [ast.keyword(leaf(str(one.arg)).text, inner(one.value)) for one in keywords]

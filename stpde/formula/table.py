@@ -14,6 +14,7 @@ from stpde.formula.censoring import measurements, read_response
 from stpde.formula.columns import Column, as_levels, kind_of, parse_dates, read_columns
 from stpde.formula.expression import Expression
 from stpde.formula.interpreter import Interpreter
+from stpde.formula.limits import MAX_CELLS
 from stpde.formula.storage import pack, unpack
 from stpde.layout import Clock
 
@@ -68,7 +69,10 @@ class Table:
     def labels(self, expression: Expression) -> NDArray[np.str_]:
         """The values as text, for grouping: 3 and 3.0 are one label, and dates in ISO form."""
         text = self.rows.levels(expression.tree)
-        return np.array(text.categories.tolist(), str)[text.codes]
+        levels = text.categories.tolist()
+        if len(self) * max(map(len, levels), default=0) > 2 * MAX_CELLS:  # each takes that width
+            raise InputError(f"The labels of {expression} are too long for {len(self):,} rows.")
+        return np.array(levels, str)[text.codes]
 
     def is_numeric(self, expression: Expression) -> bool:
         """Whether it has `numbers`, as dates and booleans do."""
@@ -138,4 +142,4 @@ def _matched(new: Column, fitted: Column, name: str) -> Column:
 def _are_codes(fitted: pd.Categorical, new: pd.Categorical) -> bool:
     """Whether numbers or dates can stand for the fitted text, as for categories 1, 2 and 3."""
     levels = pd.Categorical(fitted.categories)
-    return new.categories.isin(levels).any() or np.isfinite(measurements(levels)[0]).all()
+    return bool(new.categories.isin(levels).any() or np.isfinite(measurements(levels)[0]).all())
