@@ -3,7 +3,7 @@ import sys
 import time
 
 from simulations.bundle import WORKFLOW
-from simulations.run.folder import closing_words, take_charge
+from simulations.run.folder import closing_words, lock_results_dir
 from simulations.run.plan import load_plan, one_of, with_pdf
 
 JOB = [sys.executable, "-P", "-m", "simulations.run.jobs"]
@@ -21,7 +21,7 @@ if workflow.is_main_process:
 rule all:
     input:
         plan.tables,
-        plan.exhibits,
+        plan.report_files,
         "results/report.html",
 
 
@@ -33,7 +33,7 @@ include: "workflow/rules/summarise.smk"
 
 
 onstart:
-    take_charge()
+    lock_results_dir()
 
 
 onsuccess:

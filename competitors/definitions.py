@@ -37,7 +37,7 @@ def subclasses_in(module: ModuleType, base: type) -> list[type]:
 
 
 def named_subclasses(module: ModuleType, base: type) -> list[type]:
-    """Those with a `name` of their own. Of one class defined again and again, the last."""
+    """The subclasses with a `name` of their own. If one is redefined, the last definition."""
     named = [kind for kind in subclasses_in(module, base) if "name" in vars(kind)]
     return list({(kind.__qualname__, repr(vars(kind)["name"])): kind for kind in named}.values())
 

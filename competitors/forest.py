@@ -88,7 +88,7 @@ class Forest(Method):
         return X
 
     def _features(self, X: Floats) -> Floats:
-        """The first is the inverse-distance mean."""
+        """The trees' features, of which the first is the inverse-distance mean."""
         points = self._units.points(X)
         period = nearest_time(self._periods, points[:, 2])
         nearby = np.vstack(

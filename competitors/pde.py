@@ -61,8 +61,11 @@ class LibraryMethod(Method):
 
     def estimates(self) -> dict[str, float]:
         model = self.model
-        names = ["edf", *model.lambda_names, *["angle", "axis_ratio"] * bool(model.anisotropy)]
-        names += ["order", "range"] * isinstance(model, MaternPDE)
+        names = ["edf", *model.lambda_names]
+        if model.anisotropy:
+            names += ["angle", "axis_ratio"]
+        if isinstance(model, MaternPDE):
+            names += ["order", "range"]
         learnt = {name: getattr(model, f"{name}_") for name in names}
         return learnt | effect_estimates(model.beta_, model.beta_se_, model.beta_posterior_se_)
 
@@ -126,7 +129,7 @@ class SpacePDE(LibraryMethod):
 
 
 class CascadePDE(SpacePDE):
-    """The thesis's anisotropic SR-PDE."""
+    """The anisotropic SR-PDE of Bernardi's thesis."""
 
     name = "srpde_cascade"
     settings: ClassVar = {"anisotropy": "cascade"}

@@ -46,7 +46,7 @@ class TensorGam(TensorSmooth):
                 break
 
     def _sizes_to_try(self, sample: Sample) -> list[tuple[int, int]]:
-        """Two splines in space a site, and first the usual size if that is much cheaper."""
+        """Basis sizes: two spatial splines per site, preceded by the usual size if much cheaper."""
         if fixed := self.splines_in_space_time if sample.has_time else self.splines_in_space:
             return [fixed[:2]]
         n_knots = self._time_size(sample.X[:, 2]) if sample.has_time else 1

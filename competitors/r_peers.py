@@ -92,7 +92,7 @@ class OnMesh(External):
         return found | {"nodes": float(len(self._mesh.nodes))}
 
     def _standardised(self, X: Floats) -> Floats:
-        """A point beyond the mesh moves to the nearest place on it."""
+        """X in standard units, with any point outside the mesh snapped to it."""
         mesh = self._mesh
         triangle, weights = mesh.locate(mesh.snap(X[:, :2]))
         weights = weights.clip(INSET)

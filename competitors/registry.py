@@ -106,7 +106,7 @@ def day_by_day_of(methods: Methods) -> Methods:
 
 
 def with_free_names(defined: list[tuple[Any, ModuleType, Any]]) -> list[Any]:
-    """From rows of name, module and a method or a study: those that keep their name."""
+    """The methods or studies of (name, module, object) rows, with clashes of name resolved."""
     theirs = {str(name).lower() for name, module, _ in defined if not is_built_in(module)}
     kept: dict[str, Any] = {}
     for name, module, owner in defined:
@@ -131,7 +131,7 @@ def require_untaken(name: str, taken: Iterable[str], place: str) -> None:
 
 
 def is_ours(method: type[Method]) -> bool:
-    """A plug-in that builds on one of our estimators is its author's."""
+    """Whether it is one of stpde's own methods. A plug-in's subclass of one is not."""
     return method.ours and home_of(method).startswith(("competitors.", "simulations."))
 
 
@@ -161,7 +161,7 @@ def _varied(method: type[Method], variant: Variant) -> type[Method]:
 def _subclass(
     base: type[Method], source: type[Method], variant: Variant, attributes: Mapping[str, Any]
 ) -> Any:
-    """It passes for the class that it comes from, whose module is the one to import and hash."""
+    """A class for the variant, with the name and module of `source`, to import and hash by."""
     origin = {"__module__": source.__module__, "_home": home_of(source)}
     identity = {"name": variant.name, "_variant": variant, "__doc__": base.__doc__}
     return type(source.__name__, (base,), {**attributes, **origin, **identity}, record=False)

@@ -19,7 +19,7 @@ def _operator(roads: shapely.Geometry, cell: float, bounds: tuple[float, ...]) -
 
 
 class RoadPDE(SpacePDE):
-    """The thesis's road-aware SR-PDE, with λ and the size of the cells by GCV."""
+    """The road-aware SR-PDE of Bernardi's thesis, with λ and the size of the cells by GCV."""
 
     name = "srpde_roads"
     needs = ("roads",)

@@ -30,7 +30,7 @@ class Variant(NamedTuple):
         return {factor: _plain(value) for factor, value in self.values.items()}
 
     def address(self, source: str) -> str:
-        """Enough to make it again in a process that has not read the config."""
+        """A string from which a process that has not read the config can rebuild the variant."""
         grids = {self.base: {factor: [self.values[factor]] for factor in self.replaced}}
         return f"{self.name}{'@' + quote(json.dumps(grids)) if self.replaced else ''}:{source}"
 
@@ -48,7 +48,7 @@ class Address(NamedTuple):
 
 
 def variant_of(owner: Any) -> Variant:
-    """Of a method's class or a study, which may be the only one of its kind."""
+    """The variant that a method's class or a study is; outside a sweep, just its name."""
     return vars(owner).get("_variant") or Variant(owner.name, owner.name)
 
 
@@ -63,7 +63,7 @@ def grid_of(owner: Any) -> Grid | None:
 
 
 def variants(owner: Any, replacement: Grid | None = None) -> list[Variant]:
-    """None without a grid. A factor in `replacement` takes those values in place of its own."""
+    """A variant for each combination of the parameters, whose values `replacement` overrides."""
     own, replacement = grid_of(owner) or {}, replacement or {}
     for factor in replacement:
         if factor not in own and not hasattr(owner, factor):
@@ -97,7 +97,7 @@ def _labelled(factor: str, values: Sequence[Any]) -> list[tuple[str, Any]]:
     if len({text.lower() for text in texts}) < len(texts) or max(map(len, texts)) > LONGEST_LABEL:
         texts = [f"no{number + 1}" for number in range(len(texts))]
     return [
-        (factor + "_" * text[:1].isalpha() + text, value)
+        (f"{factor}_{text}" if text[:1].isalpha() else factor + text, value)
         for text, value in zip(texts, values, strict=True)
     ]
 

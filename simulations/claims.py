@@ -116,7 +116,10 @@ class BetaError:
 
 @dataclass(frozen=True)
 class FindsAngle:
-    """The thesis shows only a scatter plot, so the bound of 5° is ours. A guess would give 45°."""
+    """The median error of the angle is under 5°, where a guess would give 45°.
+
+    Bernardi's thesis shows only a scatter plot, so the bound is ours.
+    """
 
     method: str
 
@@ -128,7 +131,7 @@ class FindsAngle:
         if not len(degrees):
             return Judgement(NOT_TESTED, "the method gave no estimate")
         error, low, high = median_with_interval(degrees)
-        interval = f", 95% interval {low:.1f} to {high:.1f}" * bool(np.isfinite(low))
+        interval = f", 95% interval {low:.1f} to {high:.1f}" if np.isfinite(low) else ""
         return Judgement(
             HOLDS if high < 5 else FAILS if low >= 5 else INCONCLUSIVE,
             f"median error {error:.1f} degrees{interval}; {len(degrees)} replicates",

@@ -39,7 +39,7 @@ def curves(
 ) -> pd.DataFrame:
     """The mean RMSE at each level of each factor. A curve is a method, with the others fixed."""
     of_studies, rows = {study.name: variant_of(study).factors for study in studies}, []
-    keys = ["method", "study", *["task"] * by_task]
+    keys = ["method", "study", "task"] if by_task else ["method", "study"]
     for (method, study, *task), rmse in scores.groupby(keys, sort=False)["rmse"]:
         base, own = methods.get(method, (method, {}))
         factors = dict(of_studies.get(study, {}))

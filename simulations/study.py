@@ -111,7 +111,7 @@ class Study(Recorded):
         if sample.X.ndim != 2 or sample.y.shape != (len(sample.X),):
             return f"sample.X has shape {sample.X.shape}, and sample.y {sample.y.shape}"
         if grid.ndim != 2 or not sample.n_axes <= grid.shape[1] <= sample.X.shape[1]:
-            return f"grid and sample.X need the columns x, y{', t' * self.has_time}"
+            return f"grid and sample.X need the columns x, y{', t' if self.has_time else ''}"
         if replicate.truth.shape != (len(grid),):
             return f"truth has shape {replicate.truth.shape} for {len(grid)} points of the grid"
         if missing := set(self.offers) - set(sample.extras):

@@ -129,7 +129,7 @@ def held_out_ratios(errors: dict[str, Floats], site: Indices) -> pd.DataFrame:
 
 
 def site_ratios(by_site: Mapping[str, Floats]) -> pd.DataFrame:
-    """`held_out_ratios`, from each method's sum of squared errors at each site."""
+    """As `held_out_ratios`, from each method's sum of squared errors at each site."""
     squares, rng = np.array(list(by_site.values())), np.random.default_rng(0)
     n_sites, totals = squares.shape[1], squares.sum(axis=1)
     resampled = [

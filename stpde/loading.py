@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from stpde.io.archive import FILE_IN_FOLDER, format_of
+from stpde.io.archive import FILE_IN_FOLDER, damaged, format_of
 
 # For each format, the module whose `load` reads it. Only the one needed is imported.
 READERS = {
@@ -16,4 +16,6 @@ READERS = {
 def load(path: str | Path) -> Any:
     """Open a model written by `save`, or the one in a folder written by `stpde fit`."""
     file = Path(path, FILE_IN_FOLDER) if Path(path).is_dir() else Path(path)
-    return import_module(READERS[format_of(file, READERS)]).load(file)
+    if (name := format_of(file)) not in READERS:
+        raise damaged(file, ValueError(f"its format is {name!r}"))
+    return import_module(READERS[name]).load(file)

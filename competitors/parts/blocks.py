@@ -73,7 +73,7 @@ def fewest_blocks(points: Floats, budget: float) -> list[Block]:
 
 
 def thinned(blocks: list[Block], budget: float, columns: Floats) -> list[Block]:
-    """As many of the blocks as the budget allows, evenly spread, or all if those lose a column."""
+    """An evenly spread subset of blocks within the budget, or all if it would be rank deficient."""
     share = budget / sum(block.cost for block in blocks)
     count = int(np.clip(np.ceil(share * len(blocks)), 1, len(blocks)))
     kept = [blocks[int((i + 0.5) * len(blocks) / count)] for i in range(count)]

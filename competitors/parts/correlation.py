@@ -29,7 +29,7 @@ class Correlation:
         position += values[index]
         return position
 
-    def slope(self, distance: Floats) -> Floats:
+    def derivative(self, distance: Floats) -> Floats:
         index = np.minimum(distance / self._step, TABLE_SIZE).astype(np.intp)
         return self._table[1][index] / self._step
 
@@ -39,7 +39,7 @@ class Correlation:
         return values, np.diff(values, append=0)
 
 
-# Smoothness ν = 2, as in the thesis, where it is also the truth; the argument is √(2ν) h.
+# Smoothness ν = 2, as in Bernardi's thesis, where it is also the truth. The argument is √(2ν) h.
 MATERN = Correlation(lambda h: 2 * h**2 * kv(2, 2 * h), reach=13)
 GAUSSIAN = Correlation(lambda h: np.exp(-(h**2)), reach=5)
 SPHERICAL = Correlation(lambda h: 1 - 1.5 * h + 0.5 * h**3, reach=1)

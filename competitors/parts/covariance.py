@@ -107,7 +107,7 @@ class Likelihood:
         """The score and its gradient."""
         score, sill, distance, factor, weights = self.evaluate(parameters)
         sensitivity = factor.inverse() - np.outer(weights, weights / sill)
-        by_distance = squareform(sensitivity, checks=False) * self._correlation.slope(distance)
+        by_distance = squareform(sensitivity, checks=False) * self._correlation.derivative(distance)
         by_metric = (by_distance / distance.clip(min=1e-12)) @ self._products
         of_shape = -np.exp(-2 * parameters[0]) * unit_matrix_slopes(-parameters[1:3])
         gradient = np.r_[

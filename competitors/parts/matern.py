@@ -29,7 +29,7 @@ class Matern:
         a, b, c, d = self._cubics.take(index, axis=1)
         return np.where(distance > 0, ((a * offset + b) * offset + c) * offset + d, 1)
 
-    def slopes(self, distance: Floats) -> tuple[Floats, Floats]:
+    def derivatives(self, distance: Floats) -> tuple[Floats, Floats]:
         """The derivatives with respect to log h and to log ν."""
         index, offset = _locate(distance)
         a, b, c = self._cubics[:3].take(index, axis=1)

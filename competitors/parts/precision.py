@@ -21,7 +21,7 @@ class Precision(Protocol):
     def solve(self, columns: Floats) -> Floats:
         """K⁻¹ @ columns."""
 
-    def slope(self, part: Part, change: Floats, columns: Floats) -> tuple[float, Floats]:
+    def derivative(self, part: Part, change: Floats, columns: Floats) -> tuple[float, Floats]:
         """tr(K⁻¹ dK) and dK @ columns, where dK comes of a change in one part."""
 
 
@@ -50,7 +50,7 @@ class Dense:
     def solve(self, columns: Floats) -> Floats:
         return self._factor.solve(columns)
 
-    def slope(self, part: Part, change: Floats, columns: Floats) -> tuple[float, Floats]:
+    def derivative(self, part: Part, change: Floats, columns: Floats) -> tuple[float, Floats]:
         index = self._block.site if part in ("lasting", "varying") else self._block.time
         matrix = _expand(change, index, index)
         if part in self._cofactors:
@@ -111,7 +111,7 @@ class Panel:
         solved = self._weigh(grids) - corrections.reshape(grids.shape)
         return self._at_rows(self._space_modes @ solved @ self._time_modes.T)
 
-    def slope(self, part: Part, change: Floats, columns: Floats) -> tuple[float, Floats]:
+    def derivative(self, part: Part, change: Floats, columns: Floats) -> tuple[float, Floats]:
         grids = self._on_grid(columns)
         if part == "lasting":
             product = change @ grids.sum(axis=2, keepdims=True)
@@ -121,7 +121,7 @@ class Panel:
             product = change @ grids @ self.parts.in_time
         else:
             product = self.parts.varying @ grids @ change
-        trace = float(np.vdot(getattr(self._log_determinant_slopes, part), change))
+        trace = float(np.vdot(getattr(self._log_determinant_derivatives, part), change))
         return trace, self._at_rows(np.broadcast_to(product, grids.shape))
 
     def _effects(self) -> Floats:
@@ -142,7 +142,7 @@ class Panel:
         return (grids - lasting[:, :, None] * self._always) * self._weights
 
     @cached_property
-    def _log_determinant_slopes(self) -> Parts:
+    def _log_determinant_derivatives(self) -> Parts:
         """The derivative of log |K| with respect to each entry of each part."""
         weights, loadings, posterior = self._weights, self._loadings, self._lasting_posterior
         in_space, in_time = self._space_values, self._time_values
@@ -160,8 +160,14 @@ class Panel:
         level = np.diag(self._everywhere**2 @ weights) - over_space.T @ over_space
         level -= summed.T @ posterior @ summed
         return Parts(
-            *(self._space_modes @ slope @ self._space_modes.T for slope in (lasting, varying)),
-            *(self._time_modes @ slope @ self._time_modes.T for slope in (of_time, level)),
+            *(
+                self._space_modes @ derivative @ self._space_modes.T
+                for derivative in (lasting, varying)
+            ),
+            *(
+                self._time_modes @ derivative @ self._time_modes.T
+                for derivative in (of_time, level)
+            ),
         )
 
     def _on_grid(self, columns: Floats) -> Floats:

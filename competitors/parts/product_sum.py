@@ -13,7 +13,7 @@ from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
 
 Part = Literal["lasting", "varying", "in_time", "level"]
 # A parameter's name, the part that it changes, and the derivative of that part.
-Slope = tuple[str, Part, Floats]
+Derivative = tuple[str, Part, Floats]
 
 
 class Parts(NamedTuple):
@@ -47,7 +47,7 @@ class ProductSum:
         shape = np.array([parameters.get("shape_a", 0), parameters.get("shape_b", 0)])
         self.ellipse = unit_matrix(shape)
         self._whitening = unit_matrix(-shape / 2)
-        self._metric_slopes = -unit_matrix_slopes(-shape)
+        self._metric_derivatives = -unit_matrix_slopes(-shape)
         self._in_space = _matern(self.value("order", 0.5))
         self._in_time = _matern(self.value("time_order", 0.5))
 
@@ -80,11 +80,14 @@ class ProductSum:
         )
         return Parts(lasting, varying, *self._time_parts(np.abs(times[:, None] - times)))
 
-    def slopes(self, sites: Floats, times: Floats, parts: Parts) -> Iterator[Slope]:
+    def derivatives(self, sites: Floats, times: Floats, parts: Parts) -> Iterator[Derivative]:
         """The derivatives of `parts`, which are those `among` the sites and times."""
-        for slope in (*self._space_slopes(sites, parts), *self._time_slopes(times, parts)):
-            if slope[0] in self.parameters:
-                yield slope
+        for derivative in (
+            *self._space_derivatives(sites, parts),
+            *self._time_derivatives(times, parts),
+        ):
+            if derivative[0] in self.parameters:
+                yield derivative
 
     def _term(self, matern: Matern, variance: str, extent: str, distance: Floats) -> Floats:
         if variance not in self.parameters:
@@ -95,13 +98,13 @@ class ProductSum:
         in_time = self._in_time(lag / self.value("time_range", 1))
         return in_time, self._term(self._in_time, "level", "level_range", lag)
 
-    def _space_slopes(self, sites: Floats, parts: Parts) -> Iterator[Slope]:
+    def _space_derivatives(self, sites: Floats, parts: Parts) -> Iterator[Derivative]:
         distance = pdist(sites @ self._whitening)
         stretches = {}  # the derivatives of the log distance
         if "shape_a" in self.parameters:
             first, second = np.triu_indices(len(sites), 1)
             steps = sites.take(first, axis=0) - sites.take(second, axis=0)
-            for name, metric in zip(["shape_a", "shape_b"], self._metric_slopes, strict=True):
+            for name, metric in zip(["shape_a", "shape_b"], self._metric_derivatives, strict=True):
                 squares = np.einsum("pi,pi->p", steps @ metric, steps)
                 stretches[name] = squares / (2 * distance**2).clip(min=1e-300)
         for part, (variance, extent, site) in IN_SPACE.items():
@@ -110,12 +113,12 @@ class ProductSum:
             at_sites = self.value(site) * np.eye(len(sites))
             yield site, part, at_sites
             yield variance, part, getattr(parts, part) - at_sites
-            by_distance, by_order = self._in_space.slopes(distance / self.value(extent, 1))
+            by_distance, by_order = self._in_space.derivatives(distance / self.value(extent, 1))
             by_pair = {name: by_distance * stretch for name, stretch in stretches.items()}
-            for name, slope in (by_pair | {extent: -by_distance, "order": by_order}).items():
-                yield name, part, squareform(self.value(variance) * slope)
+            for name, derivative in (by_pair | {extent: -by_distance, "order": by_order}).items():
+                yield name, part, squareform(self.value(variance) * derivative)
 
-    def _time_slopes(self, times: Floats, parts: Parts) -> Iterator[Slope]:
+    def _time_derivatives(self, times: Floats, parts: Parts) -> Iterator[Derivative]:
         yield "level", "level", parts.level
         if "time_range" not in self.parameters:
             return
@@ -125,7 +128,7 @@ class ProductSum:
             ("level", "level_range", self.value("level")),
         ]
         for part, extent, variance in terms:
-            by_lag, by_order = self._in_time.slopes(lag / self.value(extent, 1))
+            by_lag, by_order = self._in_time.derivatives(lag / self.value(extent, 1))
             yield extent, part, -variance * by_lag
             yield "time_order", part, variance * by_order
 

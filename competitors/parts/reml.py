@@ -61,8 +61,10 @@ class Reml:
             weights = (solved[:, -1] - drift @ self.drift) / np.sqrt(self.noise)
             columns, of_drift = np.column_stack([drift, weights]), drift @ self.drift_covariance
             working = np.zeros((len(weights), len(place)))
-            for name, part, change in self.model.slopes(block.sites, block.times, precision.parts):
-                trace, product = precision.slope(part, change, columns)
+            for name, part, change in self.model.derivatives(
+                block.sites, block.times, precision.parts
+            ):
+                trace, product = precision.derivative(part, change, columns)
                 traces[place[name]] += trace - np.vdot(of_drift, product[:, :-1])
                 working[:, place[name]] += product[:, -1]
             squares += weights @ working

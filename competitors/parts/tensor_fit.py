@@ -196,7 +196,7 @@ class TensorFit:
 
 @blas_threads()
 def tensor_fit(system: TensorSystem, criterion: str, near_reml: bool = False) -> TensorFit:
-    """Choose every λ by descent from where a quarter of its modes are left free, much as mgcv.
+    """Optimise every λ. Much as in mgcv, each starts where a quarter of its modes are free.
 
     In a long series GCV sees only how well the known stations are predicted, and lets the field
     swing wildly between them. `near_reml` keeps each λ above a tenth of REML's.
@@ -231,7 +231,7 @@ def tensor_fit(system: TensorSystem, criterion: str, near_reml: bool = False) ->
 
 
 def _supports(design: Design, bandwidth: int) -> Iterator[tuple[int, Indices, Floats, Floats]]:
-    """For each spline in time, its rows, and there the space modes, itself and the next splines."""
+    """For each spline in time: its index, the rows in its support, and both bases at those."""
     for j, spline in enumerate(design.time.T):
         rows = np.flatnonzero(np.abs(spline) > 1e-12)
         yield j, rows, design.space[design.site[rows]], design.time[rows, j : j + bandwidth + 1].T

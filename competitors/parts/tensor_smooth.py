@@ -134,7 +134,7 @@ class TensorSmooth(Method):
 
     @property
     def has_main_effects(self) -> bool:
-        """Whether the last fit took them, and with them all the knots of a long series."""
+        """Whether the last fit had main effects, and so all the knots of a long series."""
         return bool(len(self._terms.lasting))
 
     def predict(self, X: Floats) -> Floats:
@@ -199,7 +199,7 @@ class TensorSmooth(Method):
 
 
 def _planar_fit(design: Design, terms: Floats, y: Floats, criterion: str) -> Fit:
-    """GCV now and then frees a part of the basis that few sites see, so REML sets it a floor."""
+    """A fit in space alone. GCV can undersmooth badly, so its λ are at least a tenth of REML's."""
     reml = penalised_fit(design, terms, y, "reml").fit
     if criterion == "reml":
         return reml

@@ -25,7 +25,7 @@ N_BANDS = 7
 MAP_HPA = 500
 DAYS_A_YEAR = 365.25
 MODELS: dict[str, ProfileRegression] = {
-    kind.__name__ + " with drift" * drift: kind(geographic=True, drift=drift)
+    kind.__name__ + (" with drift" if drift else ""): kind(geographic=True, drift=drift)
     for kind in (FDCM, OKFD, PKFD)
     for drift in (False, True)
 } | {"FUKP": FUKP(geographic=True)}
@@ -55,7 +55,7 @@ def analyse(observations: Path, folder: Path) -> None:
     ours = [name for name, (model, _) in entries.items() if isinstance(model, FDCM)]
     save_figure(errors_by_band(bands[bands["family"] == "prediction"], ours), folder / "bands.png")
     fitted = FDCM(geographic=True, drift=True).fit(X, y)
-    print(fitted.summary(), "The thesis's equation 4.1:", chosen.summary(), sep="\n\n")
+    print(fitted.summary(), "The F-DCM thesis's equation 4.1:", chosen.summary(), sep="\n\n")
     save_figure(plot.effects(chosen), folder / "effects.png")
     save_figure(plot.level_map(fitted, MAP_HPA), folder / "map.png")
     save_figure(plot.profiles(fitted), folder / "profiles.png")
@@ -74,7 +74,7 @@ def with_latitude_and_season(
 ) -> pd.DataFrame:
     """X and the two covariates of equation 4.1, which are learnt from the `known` rows alone.
 
-    The thesis extracts its season from the state of a model without covariates. Here it is the
+    That thesis extracts its season from the state of a model without covariates. Here it is the
     annual harmonic that best fits that state's mean over the coefficients.
     """
 

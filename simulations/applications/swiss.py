@@ -18,7 +18,7 @@ from stpde.io.tables import write_csv
 
 
 def analyse(observations: Path, folder: Path) -> None:
-    """The thesis's analysis of all 467 stations."""
+    """The analysis of all 467 stations in Bernardi's thesis."""
     data = _read(observations)
     models = {
         method: _model(method).fit(data[["x", "y"]], data["rainfall"])

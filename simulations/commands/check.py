@@ -73,7 +73,7 @@ def _check_alone(outcome: Outcome) -> Finding | None:
 
 
 def _compare(first: Outcome, task: Task, earlier: Task, one: Isolated, other: Isolated) -> Finding:
-    """A score must not depend on the process, on the batch, or on how the grid is cut up."""
+    """Check that predictions do not depend on the process, earlier fits or the other rows."""
     values: Floats = np.asarray(first.prediction)
     some = np.arange(len(values))[::-2]
 
@@ -95,16 +95,17 @@ def _compare(first: Outcome, task: Task, earlier: Task, one: Isolated, other: Is
         return WRONG, "its predictions depend on the sample that it was fitted to before."
     if differs(one(task._replace(rows=task.rows[some])), values[some], 1e-6):
         return WRONG, "its prediction for a row depends on the other rows, or on their order."
-    extras = ["gives standard errors"] * (first.se is not None)
-    extras += [f"estimates {', '.join(first.estimates)}"] * bool(first.estimates)
+    extras = ["gives standard errors"] if first.se is not None else []
+    if first.estimates:
+        extras.append(f"estimates {', '.join(first.estimates)}")
     return OK, "; ".join([f"{first.costs['seconds']:.2f} s", *extras, *first.warnings])
 
 
 def _cases(method: type[Method], known: Catalogue) -> Iterator[tuple[str, tuple[Task, Task]]]:
     """Pairs of samples with the same sites."""
-    for has_time in [False, True]:
-        for n_covariates in [0, 1] * method.enters(has_time):
-            label = "in space" + " and time" * has_time + ", with a covariate" * n_covariates
+    for has_time in filter(method.enters, [False, True]):
+        where = "in space and time" if has_time else "in space"
+        for n_covariates, label in enumerate([where, f"{where}, with a covariate"]):
             first, second = (_small_task(has_time, n_covariates, seed) for seed in (1, 2))
             yield label, (first, second)
     for study in known.studies.values() if method.needs else []:

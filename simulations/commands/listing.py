@@ -2,6 +2,7 @@
 
 import inspect
 from argparse import Namespace
+from itertools import compress
 
 from competitors import Method
 from simulations.catalogue import Catalogue
@@ -22,12 +23,13 @@ def run(options: Namespace) -> None:
 
 
 def _kinds(method: type[Method]) -> str:
-    kinds = ["space"] * method.in_space + ["space-time"] * method.in_space_time
+    kinds = compress(["space", "space-time"], [method.in_space, method.in_space_time])
     return ", ".join(kinds) + "".join(f" with {need}" for need in method.needs)
 
 
 def _about(method: type[Method]) -> str:
     own = (base.__doc__ for base in method.__mro__[: method.__mro__.index(Method)])
     line = inspect.cleandoc(next(filter(None, own), "")).partition("\n")[0]
-    software = outside.of_method(method).software
-    return "Opt-in. " * method.opt_in + line + f" ({software})" * bool(software)
+    if software := outside.of_method(method).software:
+        line += f" ({software})"
+    return f"Opt-in. {line}" if method.opt_in else line

@@ -1,6 +1,6 @@
 """A rectangle with a long, thin hole, and fields that jump across it.
 
-The thesis shows its own only as a picture. These formulas have its size, range and jump.
+Bernardi's thesis shows its field only as a picture. These formulas have its size, range and jump.
 """
 
 import numpy as np

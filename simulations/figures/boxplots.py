@@ -33,7 +33,7 @@ def boxplot(scores: pd.DataFrame, title: str, label: str, ours: Collection[str] 
     ]
     axes.set_yticks(range(len(methods)), labels)
     mark_ours(axes.get_yticklabels(), methods, ours)
-    key = f"; {MARK_NOTE}" * any(method in ours for method in methods)
+    key = f"; {MARK_NOTE}" if any(method in ours for method in methods) else ""
     axes.set(xlabel=f"{label} (log scale){key}", ylabel="", ylim=(len(methods) - 0.5, -0.5))
     figure.suptitle(title, fontsize=11)
     return figure

@@ -55,7 +55,8 @@ def _draw(axes: Axes, title: str, rows: pd.DataFrame, ours: Collection[str]) -> 
     for (row, column), value in np.ndenumerate(values):
         is_mean = column == len(sets)
         text = "–" if np.isnan(value) else f"{value:.2f}" if value < 10 else f"{value:.3g}"
-        text += "*" * bool(is_mean and np.isfinite(value) and np.isnan(values[row]).any())
+        if is_mean and np.isfinite(value) and np.isnan(values[row]).any():
+            text += "*"
         axes.text(
             column + 0.5, row + 0.55, text, ha="center", va="center", fontsize=9,
             color="white" if value >= EDGES[-2] else "black",

@@ -50,7 +50,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, rates: pd.Series, ours: Collection[str
         x, y, error = curve[["place", "rmse", "mcse"]].to_numpy(float).T
         axes.vlines(x, y - 2 * error, y + 2 * error, color=colour, linewidth=1)
         lines += axes.plot(x, y, color=colour, marker=marker, markersize=5)
-        labels.append(plain(name) + f" (rate {rate:.2f})" * bool(np.isfinite(rate)))
+        labels.append(f"{plain(name)} (rate {rate:.2f})" if np.isfinite(rate) else plain(name))
         methods.append(curve["method"].iloc[0])
     if on_scale and (rows["rmse"] > 0).any():
         axes.set(xscale="log", yscale="log")

@@ -99,7 +99,7 @@ class RealData:
 
     @property
     def repeats(self) -> int:
-        """Of the folds. Their choice matters less, and costs more, the larger the set."""
+        """Repeats of the cross-validation: fewer for large sets, whose folds matter less."""
         if "split" in self.settings:
             return 1
         usual = 3 if self.n_rows <= 250 else 2 if self.n_rows <= 1000 else 1
@@ -150,11 +150,10 @@ def _problems(settings: object) -> list[str]:
     if not isinstance(settings, dict):
         return ["it needs the lines `x: COLUMN`, `y: COLUMN` and `value: COLUMN`."]
     valid = list(schema["properties"])
-    return [unknown_name(key, "keys", valid) for key in settings if key not in valid] + [
-        "".join(f"{key}: " for key in list(error.path)[:1])
-        + f"{error.message}."
-        + " Put it in quotes."
-        * isinstance(error.instance, int | float)
-        * (error.validator == "type")
-        for error in Draft202012Validator(schema).iter_errors(settings)
-    ]
+    problems = [unknown_name(key, "keys", valid) for key in settings if key not in valid]
+    for error in Draft202012Validator(schema).iter_errors(settings):
+        problem = f"{error.path[0]}: {error.message}." if error.path else f"{error.message}."
+        if error.validator == "type" and isinstance(error.instance, int | float):
+            problem += " Put it in quotes."
+        problems.append(problem)
+    return problems

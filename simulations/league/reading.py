@@ -48,8 +48,9 @@ def race_of(real: RealData, replicates: range, n_folds: int) -> Race:
         if not folds:
             raise InputError("No row can be held out.")
     except InputError as error:
-        hint = f" In {MANIFEST}, a flag --KEY VALUE is a line `KEY: VALUE`." * (" --" in str(error))
-        raise InputError(f"The data set {real.name}: {error}{hint}") from None
+        hint = f" In {MANIFEST}, a flag --KEY VALUE is a line `KEY: VALUE`."
+        message = f"{error}{hint}" if " --" in str(error) else str(error)
+        raise InputError(f"The data set {real.name}: {message}") from None
     return Race(real.name, sample_of(data, mesh, options.family), folds, notes=tuple(said["notes"]))
 
 

@@ -44,7 +44,7 @@ def note_unscored(folds: list[Fold], n_rows: int) -> None:
 
 
 class Splitter:
-    """Makes folds that hold out only what the rest can speak for."""
+    """Makes folds that hold out only rows that can be predicted from the rest."""
 
     def __init__(self, name: str, data: Dataset, mesh: Mesh) -> None:
         self._name, self._points = name, data.X[:, : len(data.layout.axes)]

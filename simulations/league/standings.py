@@ -47,7 +47,7 @@ def league(
 
     `mean_ratio` is a geometric mean over the `n_sets` sets of that kind where it has a ratio.
     """
-    parts = [pd.DataFrame(columns=COLUMNS)] * scores.empty
+    parts = [pd.DataFrame(columns=COLUMNS)] if scores.empty else []
     for (name, task), rows in scores.groupby(["study", "task"], sort=False):
         methods = rows["method"].unique()
         by_site = {it: squares[name, it][TASKS.index(task)] for it in methods} if squares else None

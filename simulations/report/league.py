@@ -9,7 +9,7 @@ import pandas as pd
 
 from simulations import tables
 from simulations.league.standings import COLUMNS, divisions
-from simulations.report.exhibits import Table, read_table
+from simulations.report.report_tables import Table, read_table
 
 
 class League(NamedTuple):

@@ -14,8 +14,8 @@ from PIL import Image
 from competitors.sweeps import variant_of
 from simulations.applications import APPLICATIONS
 from simulations.claims import FAILS, HOLDS, INCONCLUSIVE, NOT_TESTED, OWN, PAPER
-from simulations.report.exhibits import Table, read_table, study_tables
 from simulations.report.league import League
+from simulations.report.report_tables import Table, read_table, study_tables
 from simulations.study import Study
 from stpde.io.atomic import write_text
 
@@ -46,14 +46,14 @@ def write_report(
     out: Path,
     studies: list[Study],
     tables: Mapping[str, pd.DataFrame],
-    exhibits: list[Path],
+    report_files: list[Path],
     provenance: Mapping[str, Any],
     league: League | None = None,
 ) -> None:
     """Write the page, and beside it in tables/ each of its tables as CSV and LaTeX."""
 
     def files(folder: str, suffix: str) -> list[Path]:
-        return [it for it in exhibits if _folder_of(it) == folder and it.suffix == suffix]
+        return [it for it in report_files if _folder_of(it) == folder and it.suffix == suffix]
 
     def own_tables(folder: str) -> list[Table]:
         return [_of_file(file) for file in files(folder, ".csv") if file.stem != "claims"]
@@ -94,8 +94,9 @@ def write_report(
 
 
 def _folder_of(file: Path) -> str:
-    """Within results/."""
-    return "league/" * (file.parent.parent.name == "league") + file.parent.name
+    """The file's folder, relative to results/."""
+    name = file.parent.name
+    return f"league/{name}" if file.parent.parent.name == "league" else name
 
 
 def _by_verdict(claims: pd.DataFrame, prefix: str) -> list[Table]:

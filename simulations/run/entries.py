@@ -24,7 +24,7 @@ LEAGUE = "league"  # selects every data set, and is the folder of their races
 # To keep the default run short, these enter these races only when named.
 REDUNDANT = {
     LEAGUE: ["stpde_identity"],  # it differs little from stpde, and is slower
-    # It has the fields and noise of `matern`, so only the thesis's methods race again.
+    # It has the fields and noise of `matern`, so only the methods of Bernardi's thesis rerun.
     "matern_covariate": [
         *("matern_pde", "srpde_reml", "krig_ml", "pykrige", "gam"),
         *("soap", "soap_reml", "soap_aniso", "tps", "tps_reml"),
@@ -88,7 +88,7 @@ class Entries:
         return [name for name in names if self.classes[name].enters(has_time, offers)]
 
     def replicates(self, race: str) -> int:
-        """A data set's are repeats of its folds, which a count for all studies can only lower."""
+        """A race's replicates. A data set's are repeats, which a global count can only lower."""
         if race in APPLICATIONS:
             return 1
         given, preset = self._settings["replicates"], self._preset.get("replicates", {})
@@ -128,7 +128,7 @@ class Entries:
         check_config(self._settings, {"replicates": dict.fromkeys([*counted, *FETCHABLE])})
 
     def _chosen(self, key: str, offers: Mapping[str, Offer], own: list[str]) -> list[str]:
-        """A preset is joined by whatever the user has brought."""
+        """The names that the settings select; by default the preset's and the user's own."""
         words = self._settings[key]
         if words is None and key in self._preset:
             words = [*self._preset[key], *(name for name in own if not offers[name].opt_in)]

@@ -1,4 +1,4 @@
-"""Taking charge of results/ for one run.
+"""Locking results/ for one run.
 
 Snakemake's own lock outlives a kill, and has to be lifted by hand. This one ends with the process.
 """
@@ -13,8 +13,8 @@ RESULTS = Path("results")
 _LOCK = FileLock(Path(".snakemake", "stpde.lock"), timeout=0)
 
 
-def take_charge() -> None:
-    """Refuse to share the folder, and sweep up what a killed run was writing."""
+def lock_results_dir() -> None:
+    """Lock the folder against other runs, and delete the partial files of a killed one."""
     try:
         with suppress(NotImplementedError):  # some clusters' file systems have no locks
             _LOCK.acquire()

@@ -15,7 +15,7 @@ class Outside(NamedTuple):
 
     @property
     def contents(self) -> list[bytes]:
-        """A missing file is empty, since it should fail only the fits that read it."""
+        """The files' bytes. A missing one counts as empty, to fail only the fits that read it."""
         return [file.read_bytes() if file.is_file() else b"" for file in self.files]
 
 

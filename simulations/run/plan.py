@@ -113,14 +113,16 @@ class Plan:
         return [f"results/{name}.csv" for name in TABLES]
 
     @property
-    def exhibits(self) -> list[str]:
+    def report_files(self) -> list[str]:
         """The league's, each study's and each application's own tables and figures."""
-        files = ["results/league.csv", "results/league_scores.csv", "results/league.png"]
-        files = files * bool(self.datasets) + [f"results/{it}/contest.csv" for it in self.contests]
+        league = ["results/league.csv", "results/league_scores.csv", "results/league.png"]
+        files = league if self.datasets else []
+        files += [f"results/{it}/contest.csv" for it in self.contests]
         files += [file for name in self.applications for file in self.outputs(name)]
         for study in self.studies:
             figures = ["boxplot", "tradeoff", "fields"]
-            figures += ["angles"] * self._known.studies[study].has_angle
+            if self._known.studies[study].has_angle:
+                figures.append("angles")
             files += [f"results/{study}/{figure}.png" for figure in figures]
         files += [f"results/{base}/sweep.{kind}" for base in self.sweeps for kind in ("png", "csv")]
         return list(dict.fromkeys(with_pdf(*files)))
@@ -132,7 +134,7 @@ class Plan:
 
     @property
     def application_claims(self) -> list[str]:
-        return [file for file in self.exhibits if file.endswith("/claims.csv")]
+        return [file for file in self.report_files if file.endswith("/claims.csv")]
 
     def score_files(self, *studies: str, suffix: str = ".json") -> list[str]:
         return [

@@ -66,7 +66,7 @@ def figures(folder: str, samples: str, *arguments: str) -> None:
     given = Arguments(arguments)
     (study,), scores, ours = given.studies, best_first(given.scores), given.ours
     count = scores["replicate"].nunique()
-    title = f"{study.title} ({count} replicate{'s' * (count > 1)})"
+    title = f"{study.title} ({count} replicate{'s' if count > 1 else ''})"
     save_figure(boxplot(scores, title, "RMSE of the field", ours), Path(folder, "boxplot.png"))
     save_figure(accuracy_against_time(scores, title, ours), Path(folder, "tradeoff.png"))
     fields = given.fields
@@ -98,9 +98,9 @@ def sweep(folder: str, *arguments: str) -> None:
     if is_real:  # folds are not replicates, so they are pooled
         scores = standings.league(scores, None, []).rename(columns={"dataset": "study"})
     table = curves(scores, given.studies, given.variants, by_task=is_real)
-    slopes = rates(table)
-    write_csv(slopes, Path(folder, "sweep.csv"))
-    figure = error_against_factors(table, slopes, Path(folder).name, given.ours)
+    convergence = rates(table)
+    write_csv(convergence, Path(folder, "sweep.csv"))
+    figure = error_against_factors(table, convergence, Path(folder).name, given.ours)
     save_figure(figure, Path(folder, "sweep.png"))
 
 
@@ -112,9 +112,9 @@ def report(out: str, provenance: str, *arguments: str) -> None:
 
     given, folder = Arguments(arguments), Path(out).parent
     record = json.loads(Path(provenance).read_text(encoding="utf-8"))
-    made, exhibits = _tables(given), given.files(".png") + given.files(".csv")
+    made, report_files = _tables(given), given.files(".png") + given.files(".csv")
     real = League.read(folder, given.datasets, given.files(".pickle")) if given.datasets else None
-    write_report(Path(out), given.studies, made, exhibits, record, real)
+    write_report(Path(out), given.studies, made, report_files, record, real)
     write_text(ranking_text(made, real, given.ours), folder / "ranking.txt")
 
 

@@ -1,4 +1,4 @@
-"""An anisotropic field that moves. The thesis leaves this as future work, so the study is ours."""
+"""Our own study of an anisotropic field that moves, which is future work in Bernardi's thesis."""
 
 from functools import cached_property
 

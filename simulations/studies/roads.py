@@ -25,7 +25,7 @@ HEIGHT_LOG_SD, HEIGHT_RANGE, HEIGHT_SMOOTHNESS = 0.3, 2, 2
 
 
 class Roads(Study):
-    """Like the thesis, it keeps the main streets only. The field owes nothing to K."""
+    """Main streets only, as in Bernardi's thesis. The true field is not generated from K."""
 
     name = "roads"
     description = "ridges along the main streets of Helsinki"

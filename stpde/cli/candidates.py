@@ -38,10 +38,11 @@ def candidates(data: Dataset, mesh: Mesh, options: Namespace) -> dict[str, PDERe
     if _why_no_choice(data, options):
         wanted = [(options.model or plain, options.anisotropy)]
     else:
-        wanted = [(plain, None)] + [(plain, "reml")] * (not data.has_time)
-        wanted += [(rich, None)] * (data.has_time or options.family == "gaussian")
+        wanted = [(plain, None)] if data.has_time else [(plain, None), (plain, "reml")]
+        if data.has_time or options.family == "gaussian":
+            wanted.append((rich, None))
     return {
-        name + f" --anisotropy {anisotropy}" * bool(anisotropy): _estimator(
+        (f"{name} --anisotropy {anisotropy}" if anisotropy else name): _estimator(
             name, anisotropy, data, mesh, options
         )
         for name, anisotropy in wanted
@@ -54,7 +55,7 @@ def fit_best(
     data: Dataset,
     options: Namespace,
 ) -> Choice:
-    """Fit each, and choose. The last is the first choice, as the benchmark finds it best."""
+    """Fit each model and choose one. The last is preferred, as it does best in the benchmark."""
     plainest, fitted, said = next(iter(models)), {}, {}
     if reason := _why_no_choice(data, options):
         fit(models[plainest])
@@ -104,18 +105,18 @@ def _settings_given(options: Namespace) -> list[str]:
 def _refuse_stray_flags(data: Dataset, options: Namespace) -> None:
     if options.model in (IN_SPACE if data.has_time else IN_TIME):
         allowed = " or ".join(IN_TIME if data.has_time else IN_SPACE)
-        raise InputError(f"With{'out' * (not data.has_time)} --time, --model is {allowed}.")
+        raise InputError(f"{'With' if data.has_time else 'Without'} --time, --model is {allowed}.")
     if not data.has_time and (options.lambda_t or options.knots or options.period):
         raise InputError("--lambda-t, --knots and --period need a --time column.")
     if options.period and options.knots:
         raise InputError("A field with a --period has harmonics, not --knots.")
-    cascade = ["--anisotropy cascade"] * (options.anisotropy == "cascade")
+    cascade = ["--anisotropy cascade"] if options.anisotropy == "cascade" else []
     if cascade and data.has_time:
         raise InputError("--anisotropy cascade is for data in space alone. Give --anisotropy reml.")
-    family = [f"--family {options.family}"] * (options.family != "gaussian")
+    family = [f"--family {options.family}"] if options.family != "gaussian" else []
     stray = {
         "matern_pde": _settings_given(options) + cascade + family,
-        "stpde_interaction": ["--criterion gcv"] * (options.criterion == "gcv"),
+        "stpde_interaction": ["--criterion gcv"] if options.criterion == "gcv" else [],
     }.get(options.model)
     if stray:
         raise InputError(f"{stray[0]} does not apply to --model {options.model}.")

@@ -64,7 +64,10 @@ class Dataset:
         return replace(self, **rest, dropped=self.dropped + int(np.sum(~kept)))
 
     def without_absent_levels(self) -> "Dataset":
-        """For when rows were dropped. A factor left with one level stays, and is refused later."""
+        """Drop the factor levels that no row has any longer.
+
+        A factor left with one level is unchanged, and is refused later.
+        """
         widths = [len(self.layout.axes), *(len(one.effects) for one in self.layout.covariates)]
         blocks = np.hsplit(self.X, np.cumsum(widths)[:-1])
         covariates = list(self.layout.covariates)
@@ -163,7 +166,9 @@ def read_ends(
     cells = sheet.column(options.until)
     ends = read_times_as(clock, cells, notation, options.time_format, options.timezone)
     if (empty := ends <= starts).any():
-        hint = " A date is its first instant, so a whole day ends on the next." * clock.dates
+        hint = (
+            " A date is its first instant, so a whole day ends on the next." if clock.dates else ""
+        )
         raise refuse(cells[empty], f", but an interval must end after it starts.{hint}")
     return ends
 
@@ -201,7 +206,7 @@ def _roles(
 
 
 def _own_crs(sheet: Sheet, sites: Floats, notation: Notation) -> str | None:
-    """That of the file's points, if the columns named hold those."""
+    """The file's CRS, if the chosen columns hold the coordinates of its own points."""
     if sheet.axes is None or sheet.crs is None:
         return None
     points = read_coordinates(sheet, sheet.axes, notation)[0]

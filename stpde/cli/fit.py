@@ -73,7 +73,7 @@ def _fit(model: PDERegression, data: Dataset, options: Namespace) -> None:
 
 
 def _coarse_map(model: PDERegression, data: Dataset) -> Floats:
-    """With covariates at their means, as in map.png."""
+    """The field on a coarse grid, with covariates at their means as in map.png."""
     estimate = model.estimate_
     times = np.quantile(data.times, np.linspace(0, 1, 6), method="lower") if data.has_time else None
     step, held = width_of(region(estimate, data.layout)) / 60, estimate.data.covariates.mean(axis=0)
@@ -104,7 +104,7 @@ def _areal_rows(data: Dataset, options: Namespace) -> dict[str, Any]:
 
 
 def _refuse_stray_flags(options: Namespace) -> None:
-    """A flag of the other kind of model would have no effect."""
+    """Refuse flags for profiles in the fit of a field, and the reverse: they have no effect."""
     along, defaults = options.along is not None, fit_options(["-", "--out", "-"])
     given = {name for name, value in vars(defaults).items() if value != getattr(options, name)}
     if stray := sorted(given - FOR_BOTH - FOR_PROFILES if along else given & FOR_PROFILES):
@@ -113,7 +113,7 @@ def _refuse_stray_flags(options: Namespace) -> None:
 
 
 def _map_times(options: Namespace, data: Dataset) -> Floats | None:
-    """Those of --at, checked now rather than after a long fit."""
+    """The times of --at, checked now rather than after a long fit."""
     times = requested_times(options, data.layout)
     if times is not None:
         ends = np.quantile(data.times, [0, 1])

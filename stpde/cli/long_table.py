@@ -35,7 +35,7 @@ def long_table(options: Namespace) -> tuple[Sheet, tuple[str, str], str | None, 
         require_columns(sheet, others, " Its first row holds numbers: add a row of names above it.")
     could_be_wide = not any(map(sheet.has, named)) and len(time_columns(sheet, others)) > 2
     wide = options.wide or (could_be_wide and options.time is not None)
-    hint = " If it has a column for each time, give --wide." * (could_be_wide and not wide)
+    hint = " If it has a column for each time, give --wide." if could_be_wide and not wide else ""
     parts = parts_of(sheet, options.time) if options.time else []
     require_columns(sheet, others if wide else [*others, *parts, options.value], hint)
     sheet = without_remarks(sheet, place[0], place[-1])

@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _drop_unwritten_output() -> None:
-    """Or Python tries again on leaving, and changes the exit status."""
+    """Discard output that cannot be flushed, or Python retries at exit and changes the status."""
     try:
         sys.stdout.flush()
     except OSError:

@@ -35,7 +35,7 @@ def write_fit(
 ) -> None:
     """Write the model, its figures in numbers and as a `summary`, and the drawings; and say so."""
     figures = figures | {"dropped": data.dropped} | said
-    text = "\n".join([summary, *[""] * any(said.values()), *remark_lines(said)])
+    text = "\n".join([summary, "", *remark_lines(said)]) if any(said.values()) else summary
     with output_folder(out, "fit") as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         model.save(folder / FILE_IN_FOLDER)

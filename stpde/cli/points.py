@@ -66,7 +66,7 @@ class Points:
 
 
 def _axes(sheet: Sheet, layout: Layout) -> tuple[str, str]:
-    """A GIS file's own points, or the fit's columns, or else others that can only mean the same."""
+    """The columns of x and y: a GIS file's own, else the fit's, else unambiguous usual names."""
     x, y = layout.axes[:2]
     if sheet.axes and sheet.crs and layout.projection.crs:
         return sheet.axes

@@ -98,7 +98,9 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
     if complete.any():
         known = _predict(model, places[complete], times[complete], covariates[complete], options)
         note_negatives(model, np.atleast_2d(known)[0], "the rows")
-    beyond = "outside the region" + " or the period fitted" * (len(layout.axes) == 3)
+    beyond = "outside the region"
+    if len(layout.axes) == 3:
+        beyond += " or the period fitted"
     write_points(sheet, complete, known, beyond, options)
     if model.estimate_.data.offset.any() and not options.total:
         note(f"Predictions are of {layout.value}, with no offset.")

@@ -34,7 +34,7 @@ def requested_times(options: Namespace, layout: Layout) -> Floats | None:
 def read_covariates(
     sheet: Sheet, layout: Layout, seen: Floats, notation: Notation, options: Namespace
 ) -> Floats:
-    """A code for no value is one far from those `seen` in the fit."""
+    """The covariates' columns. Codes such as -9999 are judged against those `seen` in the fit."""
     fitted = dict(zip(layout.effects, seen.T, strict=True))
     notation = notation._replace(codes=not options.keep_codes)
     covariates = [

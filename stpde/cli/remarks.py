@@ -26,7 +26,7 @@ def remarks() -> Iterator[dict[str, list[str]]]:
 
 
 def print_repeats(options: Namespace) -> None:
-    """For a command that has no other notes."""
+    """Print a note on any repeated flags, for a command that collects no other notes."""
     with remarks() as said:
         note_repeats(options)
     for line in remark_lines(said):

@@ -96,7 +96,7 @@ def _placed(boundary: Boundary, stated: CRS | None, survey: Survey, near: Floats
 def _moved(
     boundary: Boundary, source: CRS | None, survey: Survey, near: Floats
 ) -> tuple[list[Any], bool]:
-    """The shapes if they are in that CRS, and whether they were cropped."""
+    """The shapes transformed from `source` to the survey's CRS, and whether any were cropped."""
     shapes, back, forth = (
         boundary.shapes,
         conversion(survey.crs, source),

@@ -108,7 +108,7 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _nugget(self, levels: Floats) -> Floats:
-        """The variance of the part of a curve that no other site shares."""
+        """The nugget: the variance of the part of a curve that is independent between sites."""
 
     def _basis(self, profiles: Profiles) -> ProfileBasis:
         if self.knots is not None:
@@ -155,7 +155,7 @@ class ProfileRegression(RegressorMixin, BaseEstimator, ABC):
         return table
 
     def note_rounded(self, times: Floats) -> None:
-        """Say if times will count as others, unless the user chose the step."""
+        """Warn if any times will be rounded to the time step, unless the user chose that step."""
         if self.time_step is None and self.profiles_.timeline.misses(times).any():
             note(
                 f"The model has a curve only every {self.time_step_:.6g} in time, and other times "

@@ -28,7 +28,7 @@ class ProfileBasis:
 
     @cached_property
     def levels(self) -> Floats:
-        """The level that each coefficient speaks for: its Greville abscissa."""
+        """The level at which each coefficient is reported: its Greville abscissa."""
         padded = np.pad(self.knots, DEGREE - 1, mode="edge")
         return np.convolve(padded, np.ones(DEGREE), "valid") / DEGREE
 
@@ -44,7 +44,7 @@ class ProfileBasis:
         return values
 
     def evaluate(self, coefficients: Floats, curve: Indices, levels: Floats) -> Floats:
-        """At each level, the curve whose row of `coefficients` has the number in `curve`."""
+        """The value at each level of its own curve. `curve` gives the row of `coefficients`."""
         first, values = self.splines.local_values(levels)
         of_splines = np.linalg.solve(self.from_splines, coefficients.T).T
         reaching = of_splines[curve[:, None], first[:, None] + np.arange(DEGREE + 1)]

@@ -11,7 +11,7 @@ from stpde.functional.smoothing import Smoother
 
 
 class Drift(NamedTuple):
-    """By default there is none."""
+    """A functional regression that is removed before kriging. `Drift()` removes nothing."""
 
     regression: Regression | None = None
     beta: Floats = np.empty(0)

@@ -22,7 +22,7 @@ MARGIN = 0.08  # of the sites' extent
 
 
 def map_layout(model: FittedFDCM) -> Layout:
-    """The layout of a map at one level, which knows of degrees if the model is in them.
+    """The layout of a map at one level, with a projection if the model is geographic.
 
     A table with no time gives the command a t with no name, which maps leave out.
     """

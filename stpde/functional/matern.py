@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from stpde.arrays import Floats
 
 EARTH_KM = 6371.0088
-# With x = √(2ν) h / θ, the correlation and its slope in log θ are e⁻ˣ times these polynomials.
+# With x = √(2ν) h / θ, the correlation and its derivative in log θ are e⁻ˣ times these polynomials.
 CORRELATIONS = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1.0, 1.0, 1 / 3]}
-SLOPES = {0.5: [0.0, 1.0], 1.5: [0.0, 0.0, 1.0], 2.5: [0.0, 0.0, 1 / 3, 1 / 3]}
+DERIVATIVES = {0.5: [0.0, 1.0], 1.5: [0.0, 0.0, 1.0], 2.5: [0.0, 0.0, 1 / 3, 1 / 3]}
 
 
 class Matern(NamedTuple):
@@ -35,10 +35,10 @@ class Matern(NamedTuple):
         x = distances * (np.sqrt(2 * self.nu) / scale)
         return polyval(x, CORRELATIONS[self.nu]) * np.exp(-x)
 
-    def slope(self, distances: Floats, scale: float) -> Floats:
+    def derivative(self, distances: Floats, scale: float) -> Floats:
         """The derivative of the correlation in the range, `scale`."""
         x = distances * (np.sqrt(2 * self.nu) / scale)
-        return polyval(x, SLOPES[self.nu]) * np.exp(-x) / scale
+        return polyval(x, DERIVATIVES[self.nu]) * np.exp(-x) / scale
 
 
 def on_sphere(degrees: Floats) -> Floats:

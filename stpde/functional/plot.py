@@ -35,7 +35,7 @@ def profiles(model: FDCM, X: ArrayLike | None = None, y: ArrayLike | None = None
     if not 0 < len(shown) <= MAX_PANELS:
         raise InputError(f"A figure shows 1 to {MAX_PANELS} profiles, not {len(shown):,}.")
     layout, levels = model.layout_, _levels(model)
-    figure, frames = panels(len(shown), min(len(shown), 3 + 3 * (len(shown) > 12)), (3.4, 3.6))
+    figure, frames = panels(len(shown), min(len(shown), 6 if len(shown) > 12 else 3), (3.4, 3.6))
     for number, axes in enumerate(frames):
         rows, values = shown.X[shown.owner == number], shown.y[shown.owner == number]
         table = np.column_stack([np.interp(levels, rows[:, 3], column) for column in rows.T])
@@ -132,7 +132,8 @@ def _map(model: FDCM, level: float, times: ArrayLike | None, layer: str) -> Figu
     bar = figure.colorbar(mesh, ax=frames, shrink=0.8, aspect=30, pad=0.02)
     bar.ax.ticklabel_format(useOffset=False)
     where = f"{plain(model.layout_.axes[3])} {level:g}: "
-    figure.suptitle(where + "standard error of " * (layer == "se") + value_label(layout))
+    what = "standard error of " if layer == "se" else ""
+    figure.suptitle(where + what + value_label(layout))
     return figure
 
 

@@ -15,7 +15,7 @@ from stpde.progress import progress
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """Variances allow for the estimation of β, and take the other parameters as known."""
+    """F-DCM's predictions. Variances allow for estimating β, but not the other parameters."""
 
     posterior: Posterior
     basis: ProfileBasis
@@ -67,7 +67,7 @@ class Predictor:
     def _parts(
         self, table: Floats, latent: Latent, place: Indices
     ) -> tuple[Floats, Floats, Floats]:
-        """The means, the splines' values, and the means' slopes in β."""
+        """The means, the splines' values, and the means' gradients in β."""
         phi = self.basis.values(table[:, 3])
         design = self.regression.rows(table, phi)
         mean = design @ self.posterior.beta + np.sum(phi * latent.mean[place], axis=1)

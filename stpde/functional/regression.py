@@ -27,13 +27,14 @@ class Regression(NamedTuple):
     def of(
         cls, smoother: Smoother, smoothing: float, names: list[str], drift: bool, geographic: bool
     ) -> Self:
-        """Each regressor must tell something new. `names` are the covariates'."""
+        """Standardise the regressors, and refuse collinear ones. `names` label the covariates."""
         profiles = smoother.profiles
         meridian = np.angle(np.exp(1j * np.radians(profiles.sites[:, 0])).mean(), deg=True)
         regression = cls(drift, float(meridian) if geographic else np.nan)
         covariates = regression._regressors(profiles.X)
-        varying = [False] * 2 * drift + [profiles.varies(4 + k) for k in range(len(names))]
-        names = ["x of the drift", "y of the drift"] * drift + names
+        varying = [profiles.varies(4 + k) for k in range(len(names))]
+        if drift:
+            varying, names = [False, False, *varying], ["x of the drift", "y of the drift", *names]
         centres, scales = covariates.mean(axis=0), covariates.std(axis=0)
         for name, values, scale in zip(names, covariates.T, scales, strict=True):
             if scale <= 1e-12 * abs(values[0]) or smoother.departure(values) <= 1e-6 * scale:
@@ -45,7 +46,7 @@ class Regression(NamedTuple):
         if (copies := news <= 1e-6 * np.sqrt(len(covariates))).any():
             raise InputError(
                 f"The covariate {names[copies.argmax()]} is a combination of those before it"
-                f"{', x and y included' * drift}. Leave it out."
+                f"{', x and y included' if drift else ''}. Leave it out."
             )
         regression = cls(drift, regression.meridian, centres, scales, np.array(varying, dtype=bool))
         _require_contrasts(regression.design(smoother, smoothing), names, smoother.basis.levels)

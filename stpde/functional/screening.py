@@ -80,7 +80,10 @@ def _faults(profiles: Profiles, basis: ProfileBasis, hermite: bool) -> tuple[Mas
 
 
 def _short(profiles: Profiles, basis: ProfileBasis) -> Mask:
-    """Whether it misses an end interval, or half of one and four of its own spacings."""
+    """Whether each profile stops short of an end knot.
+
+    The gap allowed is four of its own spacings, but from half to all of the end interval.
+    """
     low, high = profiles.levels[profiles.starts], profiles.levels[profiles.stops - 1]
     missed = np.column_stack([low - basis.knots[0], basis.knots[-1] - high])
     spacing = (high - low) / (profiles.stops - profiles.starts)
@@ -89,7 +92,7 @@ def _short(profiles: Profiles, basis: ProfileBasis) -> Mask:
 
 
 def _sparse(profiles: Profiles, basis: ProfileBasis, least: int) -> Mask:
-    """Whether it has too few distinct levels, or none in two adjacent intervals."""
+    """Whether each profile has too few distinct levels, or skips two adjacent intervals."""
     owner, same = profiles.owner[1:], np.diff(profiles.owner) == 0
     rises = same & (np.diff(profiles.levels) > 0)
     leaps = same & (np.diff(basis.interval(profiles.levels)) > 2)

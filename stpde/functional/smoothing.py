@@ -90,7 +90,7 @@ class Smoother:
         return self._shares + ratio * (1 - self._shares)
 
     def _project(self, values: Floats) -> tuple[Floats, Floats, float]:
-        """The mean curve; and the departures from it, along the axes and as a sum of squares."""
+        """The mean curve, the residuals' projections on the axes, and their sum of squares."""
         values = self._filled(values) if self._hermite else values
         shape = self._shares.shape
         mean = np.linalg.solve(self._pooled, (values @ self._phi).reshape(shape).sum(axis=0))

@@ -71,7 +71,7 @@ class Variogram(NamedTuple):
         return np.eye(len(inverse)) - inverse / inverse.diagonal()
 
     def error_variance(self, weights: Floats, distances: Floats, to_targets: Floats) -> Floats:
-        """That of any weights that sum to one, against the noise-free value."""
+        """The mean squared error, against the noise-free value, of any weights that sum to one."""
         among = self.of_signal(distances) @ weights
         return np.sum(weights * (2 * self.of_signal(to_targets) - among + self.nugget * weights), 0)
 
@@ -81,7 +81,10 @@ def _with_ones(trend: Floats | None, count: int) -> Floats:
 
 
 def empirical(distances: list[Floats], curves: list[Floats]) -> tuple[Floats, Floats, Floats]:
-    """By bin: the mean lag, half the mean of dd' for differences d at one time, and the pairs."""
+    """The empirical cross-variogram: each bin's mean lag, ½ mean(dd') and number of pairs.
+
+    Here d is the difference between two curves of the same time.
+    """
     pairs = [np.triu_indices(len(now), 1) for now in curves]
     lags = [now[pair] for now, pair in zip(distances, pairs, strict=True)]
     every = np.concatenate(lags)

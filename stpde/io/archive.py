@@ -37,10 +37,9 @@ def write_archive(path: str | Path, document: dict[str, Any], arrays: Arrays) ->
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def format_of(path: Path, known: Collection[str]) -> str:
-    """The document's `format`. One that is not `known` is reported as damage."""
+def format_of(path: Path) -> str:
     with _opened(path) as (_, document):
-        return _format(document, known)
+        return str(document["format"])
 
 
 def read_archive(
@@ -48,7 +47,8 @@ def read_archive(
 ) -> tuple[dict[str, Any], Arrays]:
     """The document, of this `format` and a `version` up to `newest`, and any arrays so named."""
     with _opened(path) as (archive, document):
-        _format(document, [kind])
+        if document["format"] != kind:
+            raise ValueError(f"its format is {document['format']!r}")
         if document["version"] > newest:
             raise InputError(
                 f"{path} was saved by a newer stpde, in format version {document['version']}. "
@@ -62,12 +62,6 @@ def read_archive(
         return document, {
             name: _array(archive, f"{name}.npy") for name in names if f"{name}.npy" in present
         }
-
-
-def _format(document: dict[str, Any], known: Collection[str]) -> str:
-    if not isinstance(name := document["format"], str) or name not in known:
-        raise ValueError(f"its format is {name!r}")
-    return name
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
@@ -109,7 +103,7 @@ def damaged(path: Path, error: Exception) -> InputError:
 
 
 def _whole(digits: str) -> float:
-    """NumPy takes no integer of over 64 bits."""
+    """An integer of JSON, as a float if it may exceed the 64 bits that NumPy takes."""
     return int(digits) if len(digits) < 19 else float(digits)
 
 

@@ -60,6 +60,6 @@ def indicators(covariate: Covariate, cells: pd.Series, notation: Notation) -> Fl
 
 
 def _key(text: str) -> str:
-    """Case, spacing, a full stop or the .0 of a whole number make no new level."""
+    """A level's text without case, spacing, a final full stop or the .0 of a whole number."""
     key = fold(text).removesuffix(".")
     return key.removesuffix(".0") if key.removesuffix(".0").isdigit() else key

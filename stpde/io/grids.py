@@ -62,7 +62,7 @@ def _geotiff(grid: "Dataset", layout: Layout, path: Path) -> None:
 
 
 def _sidecar_for(definition: str | None) -> str | None:
-    """The CRS, unless it has an EPSG code: GeoTIFF has no keys for some projections."""
+    """The .aux.xml for a CRS with no EPSG code, as GeoTIFF has no keys for some projections."""
     from pyproj import CRS
 
     if definition is None:
@@ -103,7 +103,8 @@ def _csv(grid: "Dataset", layout: Layout, path: Path) -> None:
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         file.write(csv_text(pd.DataFrame(columns=[*layout.axes, *grid])))
         for number, time in enumerate(times):
-            columns = [x.ravel(), y.ravel(), *[time] * bool(time), *(one[number] for one in layers)]
+            when = [time] if time else []
+            columns = [x.ravel(), y.ravel(), *when, *(one[number] for one in layers)]
             pd.DataFrame(dict(enumerate(columns))).dropna().to_csv(
                 file, header=False, index=False, float_format="%.12g", lineterminator="\n"
             )

@@ -111,6 +111,6 @@ def _text(value: Any) -> str:
 
 
 def _loosely(key: str) -> str:
-    """Spreadsheets drop the zeros that lead a code, and people vary case."""
+    """A key without case, or the leading zeros that spreadsheets drop from a code."""
     number = re.fullmatch(r"0*(\d+)(\.0+)?", key)
     return number[1] if number else fold(key)

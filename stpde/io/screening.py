@@ -140,7 +140,7 @@ def _remote(sites: Floats, far: float) -> Mask:
 
 
 def _among(values: Floats, codes: tuple[float, ...]) -> Mask:
-    """In single precision, through which many files have passed."""
+    """Which values equal a code, in single precision since many files have passed through it."""
     with np.errstate(over="ignore"):
         return np.isin(values.astype(np.float32), np.array(codes, dtype=np.float32))
 

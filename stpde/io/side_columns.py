@@ -55,7 +55,7 @@ def _words_in(label: str) -> set[str]:
 
 
 def _note_mixed_units(cells: pd.Series, is_plain: bool) -> None:
-    """Their ranges may overlap, as with feet and metres. A "unit" may also be a place."""
+    """Note a column that names several units. A column called "unit" may hold places instead."""
     which, texts = pd.factorize(cells.astype(TEXT).fillna(""))
     units = pd.Series([fold(text).replace("μ", "u") for text in texts], dtype=TEXT).take(which)
     counts = units[units != ""].value_counts()
@@ -78,7 +78,7 @@ def _note_limits(cells: pd.Series) -> None:
 
 
 def _varies_within(place: Indices, cells: pd.Series) -> bool:
-    """Whether it does so for a good share of the rows."""
+    """Whether the cells differ among the rows of one place, for over a tenth of the rows."""
     n_places = place.max() + 1
     if n_places > 0.9 * len(place):
         return False

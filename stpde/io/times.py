@@ -178,7 +178,7 @@ def _parse(text: str, form: str) -> datetime | None:
             moment = _parse(midnight, form)
             return moment and moment + ONE_DAY
         if form not in ORDERS:
-            return datetime.strptime(text.upper().removesuffix(".0" * ("." not in form)), form)
+            return datetime.strptime(text.upper().removesuffix("" if "." in form else ".0"), form)
         if ISO.match(text):
             try:
                 return datetime.fromisoformat(text.upper())

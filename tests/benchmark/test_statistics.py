@@ -14,7 +14,7 @@ from scipy import stats
 
 from simulations import tables
 from simulations.claims import Beats, BetaError, FindsAngle, Matches, judge_claims
-from simulations.report.exhibits import study_tables
+from simulations.report.report_tables import study_tables
 
 BASE = np.linspace(1, 2, 10)
 

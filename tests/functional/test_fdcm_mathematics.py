@@ -11,9 +11,9 @@ from soundings import soundings
 
 from benchmarks.profiles import replicate
 from stpde.functional import FDCM
+from stpde.functional.dcm.derivatives import information, score
 from stpde.functional.dcm.em import em_step, initial, noise_floor
 from stpde.functional.dcm.posterior import Posterior
-from stpde.functional.dcm.slopes import information, score
 
 CASES = {
     "exponential": {"nu": 0.5},

@@ -76,6 +76,10 @@ def test_newer_files_and_pickles_are_refused(tmp_path):
         archive.writestr("model.json", json.dumps({"format": "stpde-model", "version": 99}))
     with pytest.raises(InputError, match=r"version 99.*upgrade"):
         load(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("model.json", json.dumps({"format": "other", "version": 1}))
+    with pytest.raises(InputError, match=r"not a saved model \(its format is 'other'"):
+        load(path)
     path.write_bytes(VERSION_1.read_bytes())
     with zipfile.ZipFile(path, "a") as archive, archive.open("data/offset.npy", "w") as member:
         np.save(member, np.array([print], dtype=object))

@@ -83,7 +83,7 @@ rule report:
     input:
         "results/provenance.json",
         plan.score_files(*plan.studies),
-        plan.exhibits,
+        plan.report_files,
         list(map(plan.first_samples, plan.leagues)),
     output:
         "results/report.html",

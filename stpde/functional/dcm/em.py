@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from stpde.functional.dcm.derivatives import information, score
 from stpde.functional.dcm.model import Panel, Parameters
 from stpde.functional.dcm.newton import Newton
 from stpde.functional.dcm.posterior import Posterior
-from stpde.functional.dcm.slopes import information, score
 from stpde.progress import progress
 
 LEAST_NOISE = 1e-7  # as a share of the data's variance, below which rounding would take over
@@ -63,17 +63,17 @@ def _climb(ascent: Ascent, tol: float, max_iter: int, bar: tqdm) -> Ascent:
 def em_step(posterior: Posterior, floor: float) -> Parameters:
     """The M-step for the covariances: each becomes the expected square of its latent terms.
 
-    For n terms of covariance A, in which the log-likelihood has slope M, that is A + 2 A M A / n.
+    For n terms of covariance A, with gradient M of the log-likelihood, that is A + 2 A M A / n.
     """
-    parameters, slopes, panel = posterior.parameters, score(posterior), posterior.panel
+    parameters, gradient, panel = posterior.parameters, score(posterior), posterior.panel
     spatial, innovation, noise = parameters[:3]
     count, size = panel.values.shape
     # The start, or a long gap, hides many innovations, but tells of no more than Q would.
     n_innovations = size + np.minimum(np.diff(panel.times), size).sum()
     return parameters._replace(
-        spatial=spatial + 2 * spatial @ slopes.spatial @ spatial / count,
-        innovation=innovation + 2 * innovation @ slopes.innovation @ innovation / n_innovations,
-        noise=np.maximum(noise + 2 * noise**2 * slopes.noise / count, floor),
+        spatial=spatial + 2 * spatial @ gradient.spatial @ spatial / count,
+        innovation=innovation + 2 * innovation @ gradient.innovation @ innovation / n_innovations,
+        noise=np.maximum(noise + 2 * noise**2 * gradient.noise / count, floor),
     )
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stpde.arrays import Floats, Mask
+from stpde.functional.dcm.derivatives import information
 from stpde.functional.dcm.posterior import Posterior
-from stpde.functional.dcm.slopes import information
 
 NO_INFORMATION = 1e-11
 
@@ -34,7 +34,7 @@ def parameter_estimates(posterior: Posterior) -> dict[str, tuple[Floats, Floats]
 
 
 def _covariance_root(matrix: Floats) -> tuple[Floats, Mask]:
-    """R with R R' the inverse where it exists, and which parameters lie partly outside that."""
+    """A root R of the pseudo-inverse R R', and a mask of the unidentified parameters."""
     units = np.sqrt(matrix.diagonal().clip(0))
     units[units == 0] = 1
     strengths, axes = np.linalg.eigh(matrix / units / units[:, None])

@@ -9,20 +9,20 @@ from stpde.functional.dcm.model import Parameters
 
 
 class Dynamics:
-    """The moves between increasing steps, over any gaps: z_t = decay_t ∘ z_(t−1) + shock_t."""
+    """State transitions over steps with any gaps: z_t = decay_t ∘ z_(t−1) + shock_t."""
 
     def __init__(self, parameters: Parameters, steps: Indices) -> None:
         g, gaps = parameters.transition, np.diff(steps)[:, None]
         # Nothing precedes the first step, whose shock is the whole stationary state.
         self.decay = np.vstack([np.zeros_like(g), g**gaps])
-        self.decay_slope = np.vstack([np.zeros_like(g), gaps * g ** (gaps - 1)])
+        self.decay_derivative = np.vstack([np.zeros_like(g), gaps * g ** (gaps - 1)])
         self.pair_decay = self.decay[:, :, None] * self.decay[:, None]
         loss = 1 - np.outer(g, g)
         self.build_up = (1 - self.pair_decay) / loss
         self.shocks = parameters.innovation * self.build_up
-        # Entry (j, k) is the slope of a shock's covariance in g_j, with g_k held.
-        carried = self.decay_slope[:, :, None] * self.decay[:, None]
-        self.shock_slope = parameters.innovation * (self.build_up * g - carried) / loss
+        # Entry (j, k) is the derivative of a shock's covariance in g_j, with g_k held.
+        carried = self.decay_derivative[:, :, None] * self.decay[:, None]
+        self.shock_derivative = parameters.innovation * (self.build_up * g - carried) / loss
 
 
 class Smoothed(NamedTuple):

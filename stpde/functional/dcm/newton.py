@@ -22,22 +22,26 @@ class Newton:
         self._parameters, self._floor = parameters, floor
         variances = (parameters.noise - floor)[:, None, None]
         self._roots = [_Root(a) for a in [*parameters.spatial, parameters.innovation, *variances]]
-        slopes = [*score.spatial, score.innovation, *score.noise[:, None, None]]
+        gradients = [*score.spatial, score.innovation, *score.noise[:, None, None]]
         stretch = np.r_[parameters.ranges, 1 - parameters.transition**2]
         jacobian = block_diag(*(root.jacobian() for root in self._roots), np.diag(stretch))
         # The identity keeps steps short in a range or a G that the data say little of.
-        bends = block_diag(*map(_Root.bend, self._roots, slopes), np.eye(len(stretch)) / 10)
-        curvature = jacobian.T @ information @ jacobian + bends
+        second_order = block_diag(
+            *map(_Root.curvature, self._roots, gradients), np.eye(len(stretch)) / 10
+        )
+        curvature = jacobian.T @ information @ jacobian + second_order
         twice = 2 - np.eye(len(parameters.noise))  # an entry off the diagonal occurs twice
         flat = score._replace(spatial=score.spatial * twice, innovation=score.innovation * twice)
 
         self._units = np.sqrt(curvature.diagonal().clip(np.finfo(float).tiny))
-        self._strengths, self._axes = np.linalg.eigh(curvature / self._units / self._units[:, None])
+        self._eigenvalues, self._axes = np.linalg.eigh(
+            curvature / self._units / self._units[:, None]
+        )
         self._gradient = self._axes.T @ (flat.flat() @ jacobian / self._units)
 
     def step(self, damping: float) -> Parameters:
-        """The model's maximum, drawn back towards the start by Marquardt's damping."""
-        step = self._axes @ (self._gradient / (self._strengths.clip(0) + damping)) / self._units
+        """The Newton step, shortened by Levenberg-Marquardt damping."""
+        step = self._axes @ (self._gradient / (self._eigenvalues.clip(0) + damping)) / self._units
         *changes, rest = np.split(step, np.cumsum([len(root.rows) for root in self._roots]))
         matrices = list(map(_Root.moved, self._roots, changes))
         count = len(self._parameters.ranges)
@@ -61,14 +65,14 @@ class _Root:
         self.rows, self.columns = np.tril_indices(len(covariance))
 
     def jacobian(self) -> Floats:
-        """The slopes of the covariance's lower triangle in Δ."""
+        """The derivatives of the covariance's lower triangle with respect to Δ."""
         left, right = self.axes[:, self.rows], (self.axes * self.spreads)[:, self.columns]
         return left[self.rows] * right[self.columns] + left[self.columns] * right[self.rows]
 
-    def bend(self, slope: Floats) -> Floats:
+    def curvature(self, gradient: Floats) -> Floats:
         """The curvature that comes of the term ΔΔ', made positive."""
-        strengths, axes = np.linalg.eigh(self.axes.T @ slope @ self.axes)
-        positive = 2 * (axes * np.abs(strengths)) @ axes.T
+        eigenvalues, axes = np.linalg.eigh(self.axes.T @ gradient @ self.axes)
+        positive = 2 * (axes * np.abs(eigenvalues)) @ axes.T
         return positive[np.ix_(self.rows, self.rows)] * (self.columns[:, None] == self.columns)
 
     def moved(self, change: Floats) -> Floats:

@@ -42,7 +42,7 @@ def from_geojson(text: str, name: str) -> Features:
 
 
 def _is_cut_short(document: dict[str, Any]) -> bool:
-    """As ArcGIS, OGC API and WFS servers mark it."""
+    """Whether an ArcGIS, OGC API or WFS server marks the response as incomplete."""
     matched = document.get("numberMatched") or document.get("totalFeatures")
     if isinstance(matched, int) and matched > len(document.get("features", [])):
         return True

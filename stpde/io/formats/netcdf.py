@@ -166,7 +166,7 @@ class _Variables:
         return np.repeat(np.arange(len(numbers)), numbers)
 
     def _shape(self, variable: Any) -> dict[str, int]:
-        """Without dimensions of one element, or that along the letters of a text."""
+        """The variable's dimensions, except those of size one and a text's string length."""
         sizes = list(zip(variable.dimensions, variable.shape, strict=True))
         return {name: n for name, n in sizes[: -1 if _is_letters(variable) else None] if n != 1}
 

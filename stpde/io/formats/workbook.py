@@ -70,7 +70,7 @@ class _Workbook:
             yield Row(number, cells)
 
     def _computed(self, result: Any, written: Any) -> Any:
-        """Programs that write formulas but cannot compute them store nothing, or else zero."""
+        """The cell's value, or a `Formula` if its writer stored no result, or a false zero."""
         is_absent = result.value is None and result.data_type != "str"
         if written.data_type == "f" and (is_absent or (self._is_uncomputed and result.value == 0)):
             return Formula(getattr(written.value, "text", written.value))

@@ -9,14 +9,16 @@ from stpde.functional.dcm.posterior import Posterior, inner
 
 
 def score(posterior: Posterior) -> Parameters:
-    """The slopes of the log-likelihood. That in a matrix A is the M of dℓ = tr(M dA)."""
+    """The gradient of the log-likelihood. For a matrix A, it is the M in dℓ = tr(M dA)."""
     parameters, panel = posterior.parameters, posterior.panel
     count, size = len(parameters.ranges), len(parameters.noise)
     moments = np.zeros((2 * count + 1, size, size))
     for t, (rows, block) in enumerate(zip(panel.slices, posterior.blocks, strict=True)):
         weights, repeats = posterior.weights[rows], posterior.solved_repeats[rows]
         identity = np.eye(len(weights))[None]
-        kernels = np.concatenate([posterior.kernels[t], _kernel_slopes(posterior, t), identity])
+        kernels = np.concatenate(
+            [posterior.kernels[t], _kernel_derivatives(posterior, t), identity]
+        )
         doubt = (repeats @ posterior.state.covariances[t]).reshape(len(weights), -1)
         spread = (kernels @ doubt).reshape(len(kernels), *repeats.shape)
         moments += weights.T @ kernels @ weights - block.contract(kernels)
@@ -30,8 +32,8 @@ def score(posterior: Posterior) -> Parameters:
 def information(posterior: Posterior) -> Floats:
     """The average information of Gilmour, Thompson and Cullis (1995), in the order of `flat`.
 
-    It is ½ u_i'Σ⁻¹u_j, where u_i is the slope of Σ in parameter i times Σ⁻¹(c − Xβ). It has the
-    expectation of Fisher's information, and takes one pass over the data.
+    It is ½ u_i'Σ⁻¹u_j, where u_i = (∂Σ/∂θ_i) Σ⁻¹(c − Xβ). It has the expectation of Fisher's
+    information, and takes one pass over the data.
     """
     parameters, panel = posterior.parameters, posterior.panel
     size, total = len(parameters.noise), len(parameters.flat())
@@ -40,7 +42,7 @@ def information(posterior: Posterior) -> Floats:
     for t, (rows, block) in enumerate(zip(panel.slices, posterior.blocks, strict=True)):
         weights = posterior.weights[rows]
         each_site = (len(weights), 1, 1)
-        by_ranges = _kernel_slopes(posterior, t) @ weights @ parameters.spatial
+        by_ranges = _kernel_derivatives(posterior, t) @ weights @ parameters.spatial
         directions = np.concatenate(
             [
                 *_by_entries(posterior.kernels[t] @ weights),
@@ -58,12 +60,12 @@ def information(posterior: Posterior) -> Floats:
     return (gram + gram.T) / 4
 
 
-def _kernel_slopes(posterior: Posterior, t: int) -> Floats:
+def _kernel_derivatives(posterior: Posterior, t: int) -> Floats:
     panel = posterior.panel
     loadings = panel.loadings[panel.slices[t]].T
     parts = zip(panel.families, panel.distances[t], posterior.parameters.ranges, strict=True)
-    slopes = np.array([family.slope(apart, scale) for family, apart, scale in parts])
-    return loadings[:, :, None] * slopes * loadings[:, None]
+    derivatives = np.array([family.derivative(apart, scale) for family, apart, scale in parts])
+    return loadings[:, :, None] * derivatives * loadings[:, None]
 
 
 def _state_score(posterior: Posterior) -> tuple[Floats, Floats]:
@@ -74,15 +76,15 @@ def _state_score(posterior: Posterior) -> tuple[Floats, Floats]:
     by_decay = scores[1:] * means[:-1] - np.einsum(
         "tjk,tk,tkj->tj", state.score_covariances[1:], dynamics.decay[1:], state.filtered[:-1]
     )
-    transition = (by_decay * dynamics.decay_slope[1:]).sum(axis=0)
-    transition += 2 * (by_shock * dynamics.shock_slope).sum(axis=(0, 2))
+    transition = (by_decay * dynamics.decay_derivative[1:]).sum(axis=0)
+    transition += 2 * (by_shock * dynamics.shock_derivative).sum(axis=(0, 2))
     return (by_shock * dynamics.build_up).sum(axis=0), transition
 
 
 def _state_directions(posterior: Posterior) -> tuple[Floats, Floats]:
     """The u_i of Σ_η and of G, which are the same at all sites of a time: T × Q × parameters.
 
-    They are the slopes of the recursions r_t = b_t + decay r_(t+1) and
+    They are the derivatives of the recursions r_t = b_t + decay r_(t+1) and
     z_t = decay z_(t−1) + shock r_t, which multiply b by the state's covariance.
     """
     dynamics, state = posterior.dynamics, posterior.state
@@ -90,11 +92,11 @@ def _state_directions(posterior: Posterior) -> tuple[Floats, Floats]:
     identity = np.eye(means.shape[1])
     backward = np.zeros_like(means)
     for t in reversed(range(1, len(means))):
-        backward[t - 1] = dynamics.decay_slope[t] * scores[t] + dynamics.decay[t] * backward[t]
-    own = np.einsum("tjk,tk->tj", dynamics.shock_slope, scores)
-    own[1:] += dynamics.decay_slope[1:] * means[:-1]
+        backward[t - 1] = dynamics.decay_derivative[t] * scores[t] + dynamics.decay[t] * backward[t]
+    own = np.einsum("tjk,tk->tj", dynamics.shock_derivative, scores)
+    own[1:] += dynamics.decay_derivative[1:] * means[:-1]
     by_transition = own[..., None] * identity + dynamics.shocks * backward[:, None]
-    by_transition += dynamics.shock_slope.mT * scores[:, None]
+    by_transition += dynamics.shock_derivative.mT * scores[:, None]
     i, j = np.tril_indices(len(identity))
     by_innovation = _by_entries(scores) * dynamics.build_up[:, None, i, j]
     for directions in (by_innovation, by_transition):
@@ -104,8 +106,8 @@ def _state_directions(posterior: Posterior) -> tuple[Floats, Floats]:
 
 
 def _by_entries(vectors: Floats) -> Floats:
-    """The slopes of A v in the lower triangle of a symmetric A, along a new last axis."""
+    """The derivatives of A v in the lower triangle of a symmetric A, along a new last axis."""
     i, j = np.tril_indices(vectors.shape[-1])
-    slopes, entry = np.zeros((*vectors.shape, len(i))), np.arange(len(i))
-    slopes[..., i, entry], slopes[..., j, entry] = vectors[..., j], vectors[..., i]
-    return slopes
+    derivatives, entry = np.zeros((*vectors.shape, len(i))), np.arange(len(i))
+    derivatives[..., i, entry], derivatives[..., j, entry] = vectors[..., j], vectors[..., i]
+    return derivatives
