@@ -4,12 +4,16 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from stpde.arrays import Floats, Indices, Mask
+from stpde.arrays import Floats, Indices, Mask, chunks
 from stpde.errors import InputError, name_rows
 from stpde.families.differences import three_derivatives
 from stpde.families.links import LINKS
+from stpde.families.quantiles import quantiles
 from stpde.parameters import Parameter, central_differences
+
+ROUNDING = 1e-5  # how far w·y may be from the whole number that it stands for
 
 
 class Response(NamedTuple):
@@ -66,6 +70,7 @@ class Family(ABC):
     link: ClassVar[str]  # "identity", "log" or "logit"
     log_concave: ClassVar[bool] = True  # in η
     takes_censored: ClassVar[bool] = False
+    discrete: ClassVar[bool | None] = None  # whether w·y is a count; by default, as the cdf shows
 
     if TYPE_CHECKING:  # for callers that annotate an ExponentialFamily as a Family
 
@@ -148,8 +153,37 @@ class Family(ABC):
 
     def cdf_below(self, y: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats:
         """P(Y < y), which differs from `cdf` at atoms."""
-        return self.cdf(y - 1e-15 * np.abs(y) - 1e-300, eta, weights, values)
+        before = np.nextafter(y, -np.inf) - np.finfo(float).tiny
+        previous = (np.ceil(weights * y - ROUNDING) - 1) / weights
+        halfway = (previous + y) / 2  # which rounding cannot move over a step
+        is_count = self.is_count(eta, weights, values)
+        return self.cdf(np.where(is_count, halfway, before), eta, weights, values)
+
+    def is_count(self, eta: Floats, weights: Floats, values: Floats) -> Mask:
+        """Whether w·y is a count. Unless declared, the cdf must be two steps near the mean."""
+        if self.discrete is not None:
+            return np.full(np.shape(eta), self.discrete)
+        count = np.floor(weights * self.mean(eta))
+        a, b, c, d = (
+            self.cdf((count + gap + 1e-15 * np.abs(count)) / weights, eta, weights, values)
+            for gap in (0, 0.9, 1, 1.9)
+        )
+        return (a == b) & (c == d) & (c - b > 1e-12) & (c - b < 1)
 
     def response_variance(self, eta: Floats, weights: Floats, values: Floats) -> Floats:
-        """The variance of Y given η."""
-        raise NotImplementedError
+        """The variance of Y given η. This default sums between quantiles, to about two digits."""
+        eta, weights = np.broadcast_arrays(eta, weights)
+        p, variance = ndtr(np.linspace(-6, 6, 121)), np.empty(eta.size)
+        for part in chunks(eta.size, 100 * len(p)):
+            at, w = eta.flat[part].repeat(len(p)), weights.flat[part].repeat(len(p))
+            y = quantiles(self, values, np.resize(p, len(at)), at, w)
+            columns = y, self.cdf(y, at, w, values), self.cdf_below(y, at, w, values)
+            y, upto, below = np.reshape(columns, (3, -1, len(p)))
+            # Each step of the cdf is an atom at its end, and a rest that is put in its middle.
+            steps = np.diff(upto, prepend=0)
+            atoms = np.minimum(steps, upto - below)
+            masses = np.hstack([atoms, steps - atoms])
+            points = np.hstack([y, y - np.diff(y, prepend=y[:, :1]) / 2])
+            mean = np.average(points, axis=1, weights=masses, keepdims=True)
+            variance[part] = np.average((points - mean) ** 2, axis=1, weights=masses)
+        return variance.reshape(eta.shape)

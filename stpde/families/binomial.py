@@ -33,6 +33,9 @@ class Binomial(ExponentialFamily, Counts):
         both = saturated_poisson(precision * y) + saturated_poisson(precision * (1 - y))
         return both - saturated_poisson(precision)
 
+    def cdf(self, y: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats:
+        return np.maximum(super().cdf(y, eta, weights, values), y >= 1)  # also if w is not whole
+
     def count_cdf(self, count: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats:
         failures = np.maximum(weights - count, 1e-300)  # the limit at no failures is one
         return betainc(failures, count + 1, np.maximum(expit(-eta), 1e-300))

@@ -16,7 +16,7 @@ FRACTION_DEPTH = 40
 class CensoredGaussian(Family):
     """N(η, sigma² / w). The cdf, samples and variance are those of the value before censoring."""
 
-    name, link, takes_censored = "censored_gaussian", "identity", True
+    name, link, discrete, takes_censored = "censored_gaussian", "identity", False, True
 
     def parameters(self, response: Response, residuals: Floats | None = None) -> list[Parameter]:
         return UNCENSORED.parameters(response, residuals)

@@ -5,14 +5,15 @@ from abc import abstractmethod
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.families.base import Family
+from stpde.families.base import ROUNDING, Family
 
-ROUNDING = 1e-5  # how far w·y may be from the whole number that it stands for
 LARGEST_POISSON_MEAN = 1e15
 
 
 class Counts(Family):
     """A family in which w·y is a count."""
+
+    discrete = True
 
     @abstractmethod
     def count_cdf(self, count: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats:
@@ -21,10 +22,6 @@ class Counts(Family):
     def cdf(self, y: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats:
         count = np.floor(weights * y + ROUNDING * (y > 0))
         return (count >= 0) * self.count_cdf(np.maximum(count, 0), eta, weights, values)
-
-    def cdf_below(self, y: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats:
-        count = np.ceil(weights * y - ROUNDING) - 1
-        return self.cdf(count / weights, eta, weights, values)
 
 
 def log_count_start(y: Floats, weights: Floats) -> Floats:

@@ -14,7 +14,8 @@ from stpde.parameters import Parameter
 class Gamma(LogLinear):
     """A positive response with the variance μ² / (w·shape)."""
 
-    name, allowed, has_dispersion, dispersion_power = "gamma", "above zero", True, -1
+    name, allowed, discrete = "gamma", "above zero", False
+    has_dispersion, dispersion_power = True, -1
 
     def parameters(self, response: Response, residuals: Floats | None = None) -> list[Parameter]:
         y, weights, _ = response

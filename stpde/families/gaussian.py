@@ -14,7 +14,8 @@ from stpde.parameters import Parameter
 class Gaussian(ExponentialFamily):
     """y ~ N(η, sigma² / w)."""
 
-    name, link, has_dispersion, dispersion_power = "gaussian", "identity", True, 2
+    name, link, discrete = "gaussian", "identity", False
+    has_dispersion, dispersion_power = True, 2
 
     def parameters(self, response: Response, residuals: Floats | None = None) -> list[Parameter]:
         return [sigma_parameter(spread(response.y, response.weights, residuals))]

@@ -17,13 +17,13 @@ class NegativeBinomial(Counts):
 
     def parameters(self, response: Response, residuals: Floats | None = None) -> list[Parameter]:
         y, weights, _ = response
-        mean, unit = np.average(y, weights=weights), 1 / weights.mean()
+        mean, unit = float(np.average(y, weights=weights)), 1 / float(weights.mean())
         excess = np.mean(weights * (y - mean) ** 2) - mean
         # The random terms will take some of the excess variance.
         start = 4 * mean**2 / excess if excess > 0 else np.inf
         theta = Parameter(
             "theta",
-            np.clip(start, 0.5 * unit, 20 * unit),
+            float(np.clip(start, 0.5 * unit, 20 * unit)),
             1e-4 * unit,
             max(1e6 * unit, 1e4 * mean),
             at_lower="nearly all of the total lies in a few rows; "

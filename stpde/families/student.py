@@ -24,7 +24,7 @@ DF = Parameter(
 class Student(Family):
     """y = η + t·sigma/√w, where t has `df` degrees of freedom, so outliers count for little."""
 
-    name, link, log_concave = "student", "identity", False
+    name, link, discrete, log_concave = "student", "identity", False, False
 
     def parameters(self, response: Response, residuals: Floats | None = None) -> list[Parameter]:
         return [sigma_parameter(spread(response.y, response.weights, residuals, robust=True)), DF]

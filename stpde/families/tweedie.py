@@ -25,13 +25,14 @@ POWER = Parameter(
 class Tweedie(Family):
     """A Poisson sum of gamma amounts: zero or positive, with the variance phi·μ^power / w."""
 
-    name, link = "tweedie", "log"
+    name, link, discrete = "tweedie", "log", False
 
     def parameters(self, response: Response, residuals: Floats | None = None) -> list[Parameter]:
         y, weights, _ = response
-        mean = np.average(y, weights=weights) or 1.0
-        deviance = 2 * np.mean(weights * _half_deviance(y / mean, np.zeros(len(y)), POWER.start))
-        relative = deviance / 2 if deviance > 1e-20 else 1  # the random terms will take the rest
+        mean = float(np.average(y, weights=weights)) or 1.0
+        # Half the mean deviance, as the random terms will take the rest.
+        half = float(np.mean(weights * _half_deviance(y / mean, np.zeros(len(y)), POWER.start)))
+        relative = half if half > 1e-20 else 1
         phi = Parameter(  # which has the units of y^(2 - power)
             "phi",
             relative * mean ** (2 - POWER.start),
@@ -58,7 +59,7 @@ class Tweedie(Family):
     def derivatives(self, response: Response, eta: Floats, values: Floats) -> Derivatives:
         phi, power = values
         a, b = 1 - power, 2 - power
-        observed = response.weights / phi * response.y * np.exp(a * eta)
+        observed = response.weights / phi * response.y * np.exp(a * eta * (response.y > 0))
         expected = response.weights / phi * np.exp(b * eta)
         return Derivatives(
             observed - expected, b * expected - a * observed, b**2 * expected - a**2 * observed
@@ -83,15 +84,17 @@ class Tweedie(Family):
         phi, power = values
         y, eta, dispersion = np.broadcast_arrays(y, eta, phi / weights)
         rate = np.exp((2 - power) * eta) / (dispersion * (2 - power))
-        cdf = np.where(np.isnan(y + rate), np.nan, np.where(y > 0, 1, (y == 0) * np.exp(-rate)))
+        cdf = np.where(y == np.inf, 1, np.heaviside(y, 1) * np.exp(-rate))
 
-        inside = (y > 0) & np.isfinite(y + rate)
+        inside = (y > 0) & np.isfinite(y) & np.isfinite(rate)
         y, eta, dispersion, rate = y[inside], eta[inside], dispersion[inside], rate[inside]
         xi = dispersion * y ** (power - 2)
         deviance = 2 * _half_deviance(y, eta, power).clip(min=0) / dispersion
         # The signed root of the deviance is normal once the skewness is taken out.
-        found = ndtr(np.sign(np.log(y) - eta) * np.sqrt(deviance) + power * np.sqrt(xi) / 6)
-        summed = xi > series.SADDLEPOINT_XI
+        root = np.sign(np.log(y) - eta) * np.sqrt(deviance)
+        found = ndtr(root + power * np.sqrt(xi.clip(max=series.NORMAL_XI)) / 6)
+        # A tail is at most exp(-deviance / 2), so beyond this the approximation does no harm.
+        summed = (xi > series.NORMAL_XI) & (deviance < 75)
         found[summed] = series.cdf(xi[summed], rate[summed], power)
         cdf[inside] = found
         return cdf
@@ -112,7 +115,7 @@ class Tweedie(Family):
 def _half_deviance(y: Floats, eta: Floats, power: float) -> Floats:
     a, b = 1 - power, 2 - power
     log_y = np.log(np.where(y == 0, 1, y))
-    excess = eta - log_y
+    excess = np.where(y == 0, 0, eta - log_y)
     positive = np.exp(b * log_y) * (np.expm1(b * excess) / b - np.expm1(a * excess) / a)
     return np.where(y == 0, np.exp(b * eta) / b, positive)
 
@@ -120,7 +123,7 @@ def _half_deviance(y: Floats, eta: Floats, power: float) -> Floats:
 def _half_deviance_derivative(y: Floats, eta: Floats, power: float) -> Floats:
     """In the power."""
     log_y = np.log(np.where(y == 0, 1, y))
-    excess = eta - log_y
+    excess = np.where(y == 0, 0, eta - log_y)
 
     def box_cox_derivative(c: float) -> Floats:
         return (excess * np.exp(c * excess) - np.expm1(c * excess) / c) / c

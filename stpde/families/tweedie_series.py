@@ -11,7 +11,7 @@ Dunn and Smyth (2005), Series evaluation of Tweedie exponential dispersion model
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import gammainc, gammaincc
+from scipy.special import gammainc
 
 from stpde.arrays import Floats, Indices, chunks
 from stpde.families.special import (
@@ -21,9 +21,10 @@ from stpde.families.special import (
     stirling_error_derivative,
 )
 
-SADDLEPOINT_XI = 1e-6  # below which the saddlepoint expansion is as accurate as the series
+SADDLEPOINT_XI = 1e-4  # below which the saddlepoint expansion gives the density to ten digits
+NORMAL_XI = 1e-6  # below which a normal approximation gives the cdf to seven
 DENSITY_DEPTH = 34  # terms this far below the largest, in their logs, are left out
-CDF_DEPTH = 20
+CDF_DEPTH = 19
 CELLS_PER_ROW = 1000  # a bound on the terms, times the arrays that hold them
 
 
@@ -49,8 +50,7 @@ def cdf(xi: Floats, rate: Floats, power: float) -> Floats:
 
 def _density_series(xi: Floats, power: float) -> list[Floats]:
     peak, alpha = 1 / ((2 - power) * xi), (2 - power) / (power - 1)
-    depth = DENSITY_DEPTH * (power - 1)
-    j, row, starts, stride = _window(peak, depth, depth, power)
+    j, row, starts, stride = _window(peak, power, DENSITY_DEPTH, np.full(2, power - 1))
     # With Stirling's formula taken out of both gamma functions, nothing large cancels.
     divergence = _divergence(j, peak[row])
     stirling = _tabulated(lambda j: stirling_error(j) + stirling_error(alpha * j), j)
@@ -74,30 +74,37 @@ def _cdf_series(xi: Floats, rate: Floats, power: float) -> Floats:
     peak, alpha = 1 / ((2 - power) * xi), (2 - power) / (power - 1)
     lower = peak <= rate
     # On one side of the peak only the Poisson factor falls, so the window is wider there.
-    below, above = CDF_DEPTH * np.where(lower, [[1], [power - 1]], [[power - 1], [1]])
-    j, row, starts, stride = _window(peak, below, above, power)
+    dispersions = np.where([lower, ~lower], 1, power - 1)
+    j, row, starts, stride = _window(peak, power, CDF_DEPTH, dispersions)
     terms = np.exp(_tabulated(saturated_poisson, j) - _divergence(j, rate[row]))
     x = alpha * peak * (peak / rate) ** (1 / alpha)  # y over the amounts' scale
-    for tail, chosen in (gammainc, lower[row]), (gammaincc, ~lower[row] & (terms > 1e-17)):
-        terms[chosen] *= tail(alpha * j[chosen], x[row[chosen]])
-    total = stride * np.add.reduceat(terms, starts)
-    return np.where(lower, np.exp(-rate) + total, 1 - total)
+    needed, below_y = terms > 1e-16, np.zeros(len(j))
+    below_y[needed] = gammainc(alpha * j[needed], x[row[needed]])
+    tail = stride * np.add.reduceat(terms * np.where(lower[row], below_y, 1 - below_y), starts)
+    return np.where(lower, np.exp(-rate) + tail, 1 - tail)
 
 
 def _window(
-    peak: Floats, below: Floats | float, above: Floats | float, power: float
+    peak: Floats, power: float, depth: float, dispersions: Floats
 ) -> tuple[Floats, Indices, Indices, Floats]:
-    """The whole numbers j ≥ 1 around each peak, out to these values of `_divergence`.
+    """The whole numbers j ≥ 1 around each peak, as many as give a sum to within exp(-depth).
 
-    Returns them in one array, the row of each, where each row starts, and each row's stride.
+    Below and above the peak, the terms fall as exp(-divergence / dispersion).
+    Returns the j in one array, the row of each, where each row starts, and each row's stride.
     """
+    below, above = depth * dispersions
     first = np.floor(peak - np.sqrt(2 * below * peak)).clip(min=1)
-    last = np.ceil(peak + np.sqrt(2 * above * peak.clip(min=1)) + 2 * above / 3)
+    # Bernstein's bound, tightened by a Newton step. No term has j < 1, however low the peak.
+    last = peak + np.sqrt(2 * above * peak.clip(min=1)) + 2 * above / 3 + 1
+    excess = _divergence(last, peak) - _divergence(peak.clip(min=1), peak) - above
+    last = np.ceil(last - excess / np.log(last / peak))
     # The terms of a wide bell are smooth in j, so every so many of them give the same sum.
-    stride = np.where(first > 1, np.floor(0.8 * np.sqrt(peak * (power - 1))).clip(min=1), 1)
+    longest = np.pi * np.sqrt(2 * peak * (power - 1) / depth)
+    stride = np.where(first > 1, np.floor(longest).clip(min=1), 1)
     counts = np.ceil((last - first) / stride).astype(int) + 1
     row, starts = np.repeat(np.arange(len(peak)), counts), counts.cumsum() - counts
-    return first[row] + stride[row] * (np.arange(len(row)) - starts[row]), row, starts, stride
+    j = (first - stride * starts).repeat(counts) + stride.repeat(counts) * np.arange(len(row))
+    return j, row, starts, stride
 
 
 def _divergence(j: Floats, mean: Floats) -> Floats:
