@@ -1,6 +1,7 @@
 """The symbolic analysis of a sparse symmetric matrix: its fronts, and where each entry goes."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy import sparse
 from stpde.arrays import Floats, Indices, Mask, chunks
 from stpde.linalg.elimination import best_tree
 from stpde.linalg.scatter import Scatter
+from stpde.linalg.separators import largest_neighbour
 
+COMPILED_CELLS = 5_000_000  # a smaller factor would not repay Numba's import in a fit
 PAIRS_AT_ONCE = 100_000  # few enough to stay in the cache
 
 
@@ -17,18 +20,22 @@ PAIRS_AT_ONCE = 100_000  # few enough to stay in the cache
 class Front:
     """Unknowns eliminated together, and the later ones that they are coupled to by then.
 
-    Both are numbered in the order of elimination. The front's panel has a column for each of its
-    own, and a row for each of its own and then each of the later.
+    Both are numbered in the order of elimination. scatter.py describes the layout.
     """
 
     own: slice
     later: Indices
     cells: slice  # of its panel, among all the factor's
-    parent: "Front | None" = None
+    children: list[int] = field(default_factory=list)
+    parent: int | None = None  # by number, since a long chain of references cannot be pickled
     scatter: Scatter = field(init=False)  # of `later` in the parent
 
-    def panel(self, cells: Floats) -> Floats:
-        return cells[self.cells].reshape(-1, self.own.stop - self.own.start)
+    def blocks(self, panel: Floats) -> tuple[Floats, Floats]:
+        n = self.own.stop - self.own.start
+        return panel[: n * n].reshape(n, n), panel[n * n :].reshape(n, -1)
+
+    def zero_update(self) -> Floats:
+        return np.zeros((len(self.later), len(self.later)))
 
 
 class Dissection:
@@ -37,6 +44,14 @@ class Dissection:
     A pair may be listed in either orientation, and several times: its values then add.
     The unknowns of one of the `groups` are eliminated together. `positions` has a row for each
     group, with NaN on the axes that it lacks. The groups that are `last` wait until the end.
+
+    Attributes
+    ----------
+    size : the number of unknowns.
+    flops : of one Cholesky factorisation.
+    cells : the numbers that a factor holds.
+    order, turn : the unknowns in the order of elimination, and each one's place in that.
+    places, diagonal : the cells of the entries, and of the pivots.
     """
 
     def __init__(
@@ -54,8 +69,9 @@ class Dissection:
         tree = best_tree(graph, weights, positions[used], last[used])
 
         self.size = len(groups)
-        # What one descendant touches is kept together, so that updates fall in few runs.
-        self.order = np.lexsort([groups, tree.first_use[groups], tree.supernode[groups]])
+        # What one descendant touches is kept together, so that its update falls in few runs.
+        touch = largest_neighbour(graph, len(tree.later) - tree.supernode)
+        self.order = np.lexsort([groups, -touch[groups], tree.supernode[groups]])
         self.turn = np.argsort(self.order)
         self._front_of = tree.supernode[groups[self.order]]
         first = np.full(len(used), self.size)
@@ -63,41 +79,58 @@ class Dissection:
         later = [_ranges(first[vertices], weights[vertices]) for vertices in tree.later]
 
         n, m = np.bincount(self._front_of), np.array([len(each) for each in later], dtype=np.intp)
-        self._starts, self._widths = np.r_[0, n.cumsum()], n
-        self._offsets = np.r_[0, np.cumsum(n * (n + m))]
-        self.cells, self.flops = int(self._offsets[-1]), float(n @ (n * n / 3 + m * (n + m)))
-        own, cells = (
-            [slice(*ends) for ends in pairwise(bounds.tolist())]
-            for bounds in (self._starts, self._offsets)
-        )
-        self.fronts = list(map(Front, own, later, cells))
-        self._connect()
+        starts, offsets = np.r_[0, n.cumsum()], np.r_[0, np.cumsum(n * (n + m))]
+        self.cells, self.flops = int(offsets[-1]), float(n @ (n * n / 3 + m * (n + m)))
+        self.fronts = list(map(Front, _slices(starts), later, _slices(offsets)))
+        self._columns = self._connect()
+
+        # Where each unknown's row begins, in its front's own block and in the coupling.
+        n, m, offsets = (each[self._front_of] for each in (n, m, offsets))
+        within = np.arange(self.size) - starts[self._front_of]
+        self._n_own, self._row_starts = n, offsets + np.array([within * n, n * n + within * m - n])
+        self.diagonal = self._row_starts[0] + within
         self.places = self.locate(rows, columns)
 
     def locate(self, rows: Indices, columns: Indices) -> Indices:
         """The cell of the factor that holds each pair, or −1."""
         places = np.empty(len(rows), dtype=np.intp)
-        for some in chunks(len(rows), 1, PAIRS_AT_ONCE):
+        # SciPy scans a row instead of bisecting it, unless it is asked for many pairs at once.
+        for some in chunks(len(rows), 1, max(PAIRS_AT_ONCE, self._columns.nnz)):
             i, j = self.turn[rows[some]], self.turn[columns[some]]
-            i, j = np.maximum(i, j), np.minimum(i, j)
-            front = self._front_of[j]
-            row = self._rows[front, i] - 1
-            within = row * self._widths[front] + j - self._starts[front]
-            places[some] = np.where(row < 0, -1, self._offsets[front] + within)
+            i, j = np.minimum(i, j), np.maximum(i, j)
+            column = self._columns[self._front_of[i], j] - 1
+            start = self._row_starts.take(i + self.size * (column >= self._n_own[i]))
+            places[some] = np.where(column < 0, -1, start + column)
         return places
 
-    def _connect(self) -> None:
-        unknowns = [np.r_[front.own, front.later] for front in self.fronts]
-        for front in self.fronts:
+    @cached_property
+    def entries(self) -> list[Indices]:
+        """The numbers of the entries that each front holds."""
+        order = np.argsort(self.places)
+        ends = np.searchsorted(self.places[order], [front.cells.stop for front in self.fronts])
+        return np.split(order, ends[:-1])
+
+    def _connect(self) -> sparse.csr_array:
+        """Links the fronts, and returns each unknown's column in each front, counted from one."""
+        everyone = np.arange(self.size)
+        unknowns = [np.concatenate([everyone[front.own], front.later]) for front in self.fronts]
+        scatters: dict[tuple[bytes, int, int], Scatter] = {}  # many are alike along a sweep
+        for number, front in enumerate(self.fronts):
             if len(front.later):
-                number = self._front_of[front.later[0]]
-                front.parent = self.fronts[number]
-                places = unknowns[number].searchsorted(front.later)
-                front.scatter = Scatter(places, int(self._widths[number]))
+                front.parent = parent = int(self._front_of[front.later[0]])
+                self.fronts[parent].children.append(number)
+                places = unknowns[parent].searchsorted(front.later)
+                m = len(self.fronts[parent].later)
+                n = len(unknowns[parent]) - m
+                scatter = Scatter(places, n, m, compiled=self.cells >= COMPILED_CELLS)
+                front.scatter = scatters.setdefault((places.tobytes(), n, m), scatter)
         bounds = np.cumsum([0, *map(len, unknowns)])
-        rows = np.arange(1, bounds[-1] + 1) - np.repeat(bounds[:-1], np.diff(bounds))
-        indices = np.concatenate([bounds[:0], *unknowns])
-        self._rows = sparse.csr_array((rows, indices, bounds), (len(unknowns), self.size))
+        columns = np.arange(1, bounds[-1] + 1) - np.repeat(bounds[:-1], np.diff(bounds))
+        return sparse.csr_array((columns, np.concatenate(unknowns), bounds))
+
+
+def _slices(bounds: Indices) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(bounds.tolist())]
 
 
 def _graph(rows: Indices, columns: Indices, count: int) -> sparse.csr_array:
