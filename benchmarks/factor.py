@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import time
-import timeit
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -54,24 +53,24 @@ def ar1_matern(n_nodes: int, n_times: int, rho: float = 0.8) -> Problem:
     return sparse.kron(innovations.T @ innovations, in_space, "csr"), positions
 
 
-def timed(call: Callable[[], Any]) -> float:
-    return min(timeit.repeat(call, timer=time.process_time, repeat=REPEATS, number=1))
+def timed(call: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    start = time.process_time()
+    return call(*arguments), time.process_time() - start
 
 
 def stages(analyse: Callable[[], Any], kind: Any, values: Floats, loads: Floats) -> pd.Series:
-    """The last stage has the work that is put off until a pattern's first factorisation."""
-    seconds, plan = {}, analyse()
-    factor = kind(plan, values)
-    fresh = [kind(plan, values) for _ in range(REPEATS)]  # a factor may keep its inverse
-    for name, call in {
-        "analysis": analyse,
-        "factorisation": lambda: kind(plan, values),
-        "inverse": lambda: fresh.pop().inverse_entries(),
-        "solve, 15 columns": lambda: factor.solve(loads),
-        "analysis and first factorisation": lambda: kind(analyse(), values),
-    }.items():
-        seconds[name] = timed(call)
-    return pd.Series(seconds)
+    plan, analysis = timed(analyse)
+    first = timed(kind, plan, values)[1]  # may hold work that the analysis puts off
+    factor, factorisation = timed(kind, plan, values)
+    return pd.Series(
+        {
+            "analysis": analysis,
+            "factorisation": factorisation,
+            "both, from scratch": analysis + first,
+            "inverse": timed(factor.inverse_entries)[1],
+            "solve, 15 columns": timed(factor.solve, loads)[1],
+        }
+    )
 
 
 def superlu(matrix: sparse.csc_array) -> Any:
@@ -83,12 +82,16 @@ def compare(matrix: sparse.csr_array, positions: Floats) -> pd.DataFrame:
     """SuperLU has no selected inverse, and analyses the matrix at each factorisation."""
     upper, old = sparse.triu(matrix, format="coo"), released()
     (i, j), values, loads = upper.coords, upper.data, np.ones((len(positions), 15))
-    ours = stages(lambda: Dissection(i, j, positions), FrontalFactor, values, loads)
-    before = stages(lambda: old.dissect(positions, i, j), old.FrontalFactor, values, loads)
-    start = time.process_time()
-    lu, seconds = superlu(matrix.tocsc()), time.process_time() - start
-    other = pd.Series(seconds, ["factorisation", "analysis and first factorisation"])
-    other["solve, 15 columns"] = timed(lambda: lu.solve(loads))
+    new_runs, old_runs = [], []
+    for _ in range(REPEATS):  # in turn, so that a busy spell slows both
+        new_runs.append(stages(lambda: Dissection(i, j, positions), FrontalFactor, values, loads))
+        old_runs.append(
+            stages(lambda: old.dissect(positions, i, j), old.FrontalFactor, values, loads)
+        )
+    ours, before = pd.DataFrame(new_runs).min(), pd.DataFrame(old_runs).min()
+    lu, seconds = timed(superlu, matrix.tocsc())
+    other = pd.Series(seconds, ["factorisation", "both, from scratch"])
+    other["solve, 15 columns"] = timed(lu.solve, loads)[1]
     table = {"CPU seconds": ours, "released / ours": before / ours, "SuperLU / ours": other / ours}
     return pd.DataFrame(table, index=ours.index)
 
