@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from stpde.geometry.roads import RoadDiffusion
     from stpde.loading import load
     from stpde.models import SRPDE, STPDE, MaternPDE, Parabolic
+    from stpde.models.additive.model import Model
     from stpde.models.choice import choose
     from stpde.spaces.boundary import Dirichlet
     from stpde.spaces.fourier import Fourier
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "MaternPDE",
     "Mesh",
+    "Model",
     "Operator",
     "Parabolic",
     "RoadDiffusion",
@@ -42,6 +44,7 @@ _HOMES = {
     "MaternPDE": "models",
     "choose": "models.choice",
     "Mesh": "geometry",
+    "Model": "models.additive.model",
     "Operator": "spaces.operator",
     "RoadDiffusion": "geometry.roads",
     "Parabolic": "models",

@@ -9,6 +9,7 @@ from stpde.io.archive import FILE_IN_FOLDER, damaged, format_of
 # For each format, the module whose `load` reads it. Only the one needed is imported.
 READERS = {
     "stpde-model": "stpde.models.restoring",
+    "stpde-formula": "stpde.models.additive.restoring",
     "stpde-profiles": "stpde.functional.restoring",
 }
 

@@ -1,8 +1,8 @@
 """The parameters of terms and families, and the scales on which they are estimated."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit, logit
@@ -59,13 +59,23 @@ class Parameter:
     at_lower: str = ""
     at_upper: str = ""
 
+    @property
+    def is_fixed(self) -> bool:
+        return self.lower == self.upper
+
+    def fixed_at(self, value: float) -> Self:
+        return replace(self, start=value, lower=value, upper=value)
+
 
 def central_differences(
-    function: Callable[[Floats], Any], values: Floats, parameters: Sequence[Parameter]
+    function: Callable[[Floats], Any],
+    values: Floats,
+    parameters: Sequence[Parameter],
+    working_step: float = DIFFERENCE_STEP,
 ) -> list[Any]:
     """The function's derivative in each parameter, to about nine digits."""
     steps = [one.transform.jacobian(value) for one, value in zip(parameters, values, strict=True)]
     return [
         (function(values + step) - function(values - step)) / (2 * step.sum())
-        for step in DIFFERENCE_STEP * np.diag(steps)
+        for step in working_step * np.diag(steps)
     ]

@@ -1,7 +1,7 @@
 """What a model asks of the distribution of its response."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -71,10 +71,6 @@ class Family(ABC):
     log_concave: ClassVar[bool] = True  # in η
     takes_censored: ClassVar[bool] = False
     discrete: ClassVar[bool | None] = None  # whether w·y is a count; by default, as the cdf shows
-
-    if TYPE_CHECKING:  # for callers that annotate an ExponentialFamily as a Family
-
-        def __getattr__(self, name: str) -> Any: ...
 
     @abstractmethod
     def log_density(self, response: Response, eta: Floats, values: Floats) -> Floats:

@@ -13,6 +13,8 @@ from stpde.arrays import Floats
 
 # A search stops when the score could fall by less than this: an edf is worth about 2.
 TOLERANCE = 1e-4
+STALLED = 0.1  # left to gain, when no step gains anything
+REFRESH = 1.0  # a gain after which the old Hessian says little
 LONGEST_STEP = 3.0
 LEAST_CURVATURE = 1e-6
 
@@ -43,6 +45,7 @@ class Descent(Generic[Point]):
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self._lower, self._upper = lower, upper
         self._movable = lower < upper
+        self.shortfall: Floats | None = None  # each coordinate's share, if the search stalled
         self.restart()
 
     def restart(self) -> None:
@@ -90,11 +93,14 @@ class Descent(Generic[Point]):
         objective: Objective[Point],
         tolerance: float,
         hessian_at: Callable[[Point], Floats] | None = None,
+        refresh: bool = False,
     ) -> Point:
         """Take quasi-Newton steps until about `tolerance` or less is left to gain.
 
-        `hessian_at` gives an approximate Hessian to start from, in place of differences.
+        `hessian_at` gives an approximate Hessian to start from, in place of differences. With
+        `refresh`, it is asked again after each long step.
         """
+        self.shortfall = None
         point = objective(self.x)
         if point is None:
             raise np.linalg.LinAlgError("The system is singular to working precision.")
@@ -103,7 +109,7 @@ class Descent(Generic[Point]):
         elif self._hessian is None:
             self._hessian = self._difference_hessian(objective, point)
         for _ in range(200):
-            step = self._newton_step(self._hessian, point.gradient)
+            step = whole = self._newton_step(self._hessian, point.gradient)
             while -point.gradient @ step / 2 > tolerance:
                 x = (self.x + step).clip(self._lower, self._upper)
                 trial = objective(x)
@@ -111,6 +117,8 @@ class Descent(Generic[Point]):
                     break
                 step = step / 4
             else:
+                if -point.gradient @ whole / 2 > STALLED:
+                    self.shortfall = -point.gradient * whole / 2
                 return point
             # A short step that gains what the model foretold leaves little: skip its gradient.
             foretold, gained = -point.gradient @ (x - self.x) / 2, point.score - trial.score
@@ -118,9 +126,15 @@ class Descent(Generic[Point]):
                 self.x = x
                 return trial
             change = (trial.gradient - point.gradient) * self._movable
-            self._hessian = _bfgs_update(self._hessian, x - self.x, change)
+            if refresh and hessian_at and gained > REFRESH:
+                self._hessian = hessian_at(trial) + LEAST_CURVATURE * np.eye(len(x))
+            else:
+                self._hessian = _bfgs_update(self._hessian, x - self.x, change)
             self.x, point = x, trial
-        raise np.linalg.LinAlgError("The search did not converge in 200 steps.")
+        if not refresh:
+            raise np.linalg.LinAlgError("The search did not converge in 200 steps.")
+        self.shortfall = -point.gradient * whole / 2
+        return point
 
     def _newton_step(self, hessian: Floats, gradient: Floats) -> Floats:
         free = np.where(gradient > 0, self.x > self._lower, self.x < self._upper)

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +26,7 @@ def require(is_sound: Any, name: str) -> None:
 
 
 def require_shapes(
-    arrays: Arrays, shapes: dict[str, tuple[int, ...]], dtype: type = float, finite: bool = True
+    arrays: Arrays, shapes: Mapping[str, tuple[int, ...]], dtype: type = float, finite: bool = True
 ) -> None:
     for name, shape in shapes.items():
         array = arrays[name]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats, Indices
 from stpde.errors import InputError, name_rows
-from stpde.families import Family, Gaussian, LogLinear
+from stpde.families import ExponentialFamily, Gaussian, LogLinear
 from stpde.geometry import Mesh
 from stpde.geometry.polygons import valid_domain
 from stpde.models import inputs
@@ -69,7 +69,7 @@ def sizes(support: Support, mesh: Mesh) -> Floats:
 
 
 def as_means(
-    data: inputs.Observations, mesh: Mesh, family: Family, total: bool
+    data: inputs.Observations, mesh: Mesh, family: ExponentialFamily, total: bool
 ) -> inputs.Observations:
     """The rows as observations of the field's means, with the weights or offsets to match."""
     by_size = data.by_size and isinstance(family, Gaussian) and not data.support.is_pointwise
@@ -89,7 +89,7 @@ def as_means(
     return data._replace(weights=size if by_size else data.weights, by_size=by_size)
 
 
-def require_totals(family: Family) -> None:
+def require_totals(family: ExponentialFamily) -> None:
     if not isinstance(family, Gaussian | LogLinear):
         raise InputError(f"A {family.name} response is a share, so it has no total.")
 

@@ -157,14 +157,7 @@ class PDERegression(Predictions):
         )
 
     def _mesh(self, support: Support) -> Mesh:
-        if self.mesh is None:
-            return Mesh.around(support.frame)
-        if not isinstance(self.mesh, Mesh):
-            raise InputError(
-                f"mesh must be a Mesh or None, not {type(self.mesh).__name__}. "
-                "Mesh.from_polygon makes one from an outline."
-            )
-        return self.mesh
+        return inputs.read_mesh(self.mesh) or Mesh.around(support.frame)
 
     def _operator(self, mesh: Mesh) -> Operator:
         if not isinstance(self.operator, Operator | None):

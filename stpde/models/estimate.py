@@ -10,7 +10,7 @@ import numpy as np
 
 from stpde.arrays import Floats, Indices, Mask, chunks
 from stpde.errors import ConvergenceError, InputError
-from stpde.families import Family, Gaussian
+from stpde.families import ExponentialFamily, Gaussian
 from stpde.linalg.threads import blas_threads
 from stpde.models.covariance import Covariance
 from stpde.models.inputs import Observations
@@ -32,7 +32,7 @@ class Estimate:
 
     basis: FieldBasis
     data: Observations
-    family: Family
+    family: ExponentialFamily
     criterion: str
     lambdas: Floats
     level: float

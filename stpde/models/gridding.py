@@ -32,15 +32,17 @@ def shown_region(mesh: Mesh, sites: Floats, regions: Any = None) -> Domain:
 
     `sites` are distinct. Areal data also give their polygons, as `regions`.
     """
-    if mesh.has_boundary:
-        return mesh.outline
+    return mesh.outline if mesh.has_boundary else mesh.outline & near_data(sites, regions)
+
+
+def near_data(sites: Floats, regions: Any = None) -> Domain:
     every = 1 + len(sites) // 5000
     sample = shapely.multipoints(sites[::every])
     gap = np.ptp(sites, axis=0).max() * np.clip(len(sites) ** -0.5, 0.03, 0.1)
     near = shapely.concave_hull(sample, np.clip(140 / len(sites), 0.3, 1))
     if regions is not None:
         near = shapely.union_all([near, *shapely.convex_hull(regions[::every])])
-    return mesh.outline & near.buffer(gap)
+    return near.buffer(gap)
 
 
 def default_times(row_times: Floats, knots: Floats | int) -> Floats:

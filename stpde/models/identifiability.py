@@ -5,7 +5,7 @@ import shapely
 
 from stpde.arrays import Floats, Mask
 from stpde.errors import InputError, counted, name_rows, note
-from stpde.families import Family
+from stpde.families import ExponentialFamily
 from stpde.geometry import Mesh
 from stpde.models.inputs import Observations
 from stpde.solvers.unpenalised import FreePart
@@ -20,10 +20,7 @@ MOSTLY = 0.9
 def require_inside(basis: FieldBasis, data: Observations) -> None:
     """Every row that counts must lie in the mesh and between the end knots."""
     support, counts = data.support, data.weights > 0
-    if support.regions is None:
-        _require_sites_inside(basis.mesh, support, counts)
-    else:
-        _require_regions_inside(basis.mesh, support, counts)
+    require_places_inside(basis.mesh, support, counts)
     if basis.time_basis and basis.knots is not None:
         beyond = counts & ~basis.time_basis.covers(support.times).all(axis=1)
         if beyond.any():
@@ -31,6 +28,13 @@ def require_inside(basis: FieldBasis, data: Observations) -> None:
                 f"The times in {name_rows(beyond)} lie outside the knots, which run from "
                 f"{basis.knots[0]:g} to {basis.knots[-1]:g}."
             )
+
+
+def require_places_inside(mesh: Mesh, support: Support, counts: Mask) -> None:
+    if support.regions is None:
+        _require_sites_inside(mesh, support, counts)
+    else:
+        _require_regions_inside(mesh, support, counts)
 
 
 def _require_sites_inside(mesh: Mesh, support: Support, counts: Mask) -> None:
@@ -75,7 +79,7 @@ def without_empty_pieces(basis: FieldBasis, support: Support) -> FieldBasis:
 
 
 def require_identifiable(
-    basis: FieldBasis, sampling: Sampling, data: Observations, family: Family
+    basis: FieldBasis, sampling: Sampling, data: Observations, family: ExponentialFamily
 ) -> None:
     """The data alone must fix what the penalty leaves free.
 

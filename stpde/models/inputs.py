@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from stpde.arrays import MAX_ROWS, Floats, Mask
 from stpde.errors import InputError, counted, name_rows
+from stpde.geometry import Mesh
 from stpde.spaces.splines import TOLERANCE
 from stpde.spaces.support import Support
 
@@ -72,7 +73,7 @@ def observed(
     weights = read_weights(sample_weight, n_rows)
     if not weights.any():
         raise InputError("Every sample_weight is zero.")
-    response = _read_vector(y, "y", n_rows)
+    response = read_vector(y, "y", n_rows)
     return Observations(support, covariates, response, weights, read_offset(offset, n_rows), names)
 
 
@@ -87,7 +88,7 @@ def require_few_rows(values: Any, name: str) -> None:
 def read_offset(offset: ArrayLike | None, n_rows: int) -> Floats:
     if offset is None:
         return np.zeros(n_rows)
-    return _read_vector(
+    return read_vector(
         np.full(n_rows, offset) if np.ndim(offset) == 0 else offset, "offset", n_rows
     )
 
@@ -97,7 +98,7 @@ def read_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
         return np.ones(n_rows)
     if np.ndim(sample_weight) == 0:
         sample_weight = np.full(n_rows, sample_weight)
-    weights = _read_vector(sample_weight, "sample_weight", n_rows)
+    weights = read_vector(sample_weight, "sample_weight", n_rows)
     if (weights < 0).any():
         raise InputError(f"sample_weight is negative in {name_rows(weights < 0)}.")
     return weights
@@ -153,12 +154,27 @@ def read_lambda(value: Any, name: str) -> float:
     return float(value)
 
 
+def read_level(level: Any) -> float:
+    if not isinstance(level, float | np.floating) or not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)
+
+
+def read_mesh(mesh: Any) -> Mesh | None:
+    if not isinstance(mesh, Mesh | None):
+        raise InputError(
+            f"mesh must be a Mesh or None, not {type(mesh).__name__}. "
+            "Mesh.from_polygon makes one from an outline."
+        )
+    return mesh
+
+
 def require_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
     if not isinstance(value, str | None) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
-def _read_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
+def read_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
     vector = _as_floats(values, name)
     if vector.shape not in [(n_rows,), (n_rows, 1)]:
         raise InputError(

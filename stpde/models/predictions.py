@@ -260,6 +260,4 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
 
 
 def _interval(centre: Floats, spread: Floats, level: float) -> Floats:
-    if not isinstance(level, float | np.floating) or not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return centre[:, None] + ndtri((1 + level) / 2) * spread[:, None] * [-1, 1]
+    return centre[:, None] + ndtri((1 + inputs.read_level(level)) / 2) * spread[:, None] * [-1, 1]

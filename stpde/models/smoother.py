@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, minimize
 
 from stpde.arrays import Floats, Indices, Mask
 from stpde.errors import ConvergenceError, InputError, SmoothingWarning
-from stpde.families import Family, Gaussian
+from stpde.families import ExponentialFamily, Gaussian
 from stpde.linalg.threads import blas_threads
 from stpde.models.inputs import Observations
 from stpde.progress import progress
@@ -29,7 +29,7 @@ class Smoother:
     """
 
     def __init__(
-        self, basis: FieldBasis, data: Observations, family: Family, criterion: str
+        self, basis: FieldBasis, data: Observations, family: ExponentialFamily, criterion: str
     ) -> None:
         self.basis, self.data, self.family, self.criterion = basis, data, family, criterion
         self.sampling = basis.sampling(data.support)

@@ -76,3 +76,19 @@ def _overlaps(mesh: Mesh, regions: Shapes) -> tuple[Indices, Indices, Floats, Fl
         found.append((region[real], triangle[real], centroids, sizes[real]))
     region, triangle, centroids, sizes = map(np.concatenate, zip(*found, strict=True))
     return region, triangle, centroids, sizes
+
+
+def lattice_cells(regions: Shapes, across: int) -> tuple[Floats, sparse.csr_array]:
+    """The centroids of the cells into which a lattice cuts each region, and their shares of it."""
+    low, high = shapely.bounds(regions).T.reshape(2, 2, -1)
+    corners = np.mgrid[:across, :across].reshape(2, 1, -1) / across
+    starts = low[..., None] + (high - low)[..., None] * corners
+    boxes = shapely.box(*starts, *(starts + (high - low)[..., None] / across))
+    cells = shapely.intersection(boxes, regions[:, None])
+    areas = shapely.area(cells)
+    is_point = areas.sum(axis=1) == 0
+    cells[is_point, 0], areas[is_point, 0] = regions[is_point], 1
+    region, cell = np.nonzero(areas)
+    shares = (areas / areas.sum(axis=1, keepdims=True))[region, cell]
+    centroids = shapely.get_coordinates(shapely.centroid(cells[region, cell]))
+    return centroids, sparse.csr_array((shares, (region, np.arange(len(region)))))

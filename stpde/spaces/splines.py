@@ -148,10 +148,10 @@ def default_knots(times: Floats, n_sites: int) -> Floats:
     distinct = distinct_times(times)
     shared = len(distinct) <= len(times) / 2
     if shared and len(distinct) <= MOST_DEFAULT_KNOTS:
-        return _without_bursts(distinct)
+        return without_bursts(distinct)
     wanted = max(len(times) / n_sites, np.cbrt(len(times)), 8)
     count = min(round(wanted), len(distinct), MOST_DEFAULT_KNOTS)
-    knots = _without_bursts(np.quantile(distinct, np.linspace(0, 1, count)))
+    knots = without_bursts(np.quantile(distinct, np.linspace(0, 1, count)))
     if shared:
         return knots
     return np.r_[knots[0] - margin(distinct), knots, knots[-1] + margin(distinct)]
@@ -162,7 +162,7 @@ def margin(scattered: Floats) -> float:
     return float(np.ptp(scattered) * np.clip(10 / len(scattered), 0.02, 0.25))
 
 
-def _without_bursts(knots: Floats) -> Floats:
+def without_bursts(knots: Floats) -> Floats:
     """Knots far closer than is usual add no detail that the penalty would allow, only rounding."""
     least, kept = np.ptp(knots) / len(knots) / 100, [knots[0]]
     for knot in knots[1:]:

@@ -1,0 +1,1 @@
+"""Linear algebra for a penalised regression. The shape of the problem picks the back end."""

@@ -1,0 +1,1 @@
+"""`Model`: any sum of terms, with any family."""

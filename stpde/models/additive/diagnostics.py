@@ -1,0 +1,64 @@
+"""What deserves a second look in a fit: which term, and what to try."""
+
+from collections.abc import Iterator
+
+from stpde.families import Poisson
+from stpde.models.additive.fit import Fit
+
+COLLAPSED_EDF = 0.05
+OVERDISPERSION = 2
+
+
+def doubts(fit: Fit) -> list[str]:
+    if fit.problem.is_exact:
+        return []
+    return list(dict.fromkeys([*_convergence(fit), *_terms(fit), *_family(fit)]))
+
+
+def _convergence(fit: Fit) -> Iterator[str]:
+    if fit.shortfall is not None:
+        worst = fit.coordinates.free[int(fit.shortfall.argmax())]
+        label, name = fit.owner(worst), fit.parameters[worst].name
+        yield (
+            f"The fit did not converge: the likelihood still rises with the {name} of {label}. "
+            f"Fix that parameter, simplify the term, or drop a term that it may be confused with."
+        )
+
+
+def _terms(fit: Fit) -> Iterator[str]:
+    for number, (effect, span) in enumerate(zip(fit.effects, fit.predictor.spans, strict=True)):
+        term, edf = effect.term, fit.edfs[number]
+        if edf < COLLAPSED_EDF:
+            if not (term.may_vanish or effect.prior.sd.is_fixed):
+                yield (
+                    f"The variance of {effect.label} collapsed to zero: the data show nothing of "
+                    "it beside the other terms. Drop it, or fix its size with sd=."
+                )
+            continue
+        advice = [term.advice(fit.values_of(number), edf), *_at_bounds(fit, span)]
+        for text in filter(None, advice):
+            yield f"In {effect.label}, {text}."
+            break
+
+
+def _family(fit: Fit) -> Iterator[str]:
+    family, (y, weights, _) = fit.problem.family, fit.problem.data.response
+    first, residual_df = len(fit.values) - len(fit.family_values), len(y) - fit.edf
+    advice = list(_at_bounds(fit, slice(first, len(fit.values))))
+    if residual_df < 0.5 and family.link == "identity" and len(fit.family_values):
+        advice.append(fit.parameters[first].at_lower)
+    for text in filter(None, advice):
+        yield f"In the {family.name} family, {text}."
+    if isinstance(family, Poisson):
+        mean = family.mean(fit.eta)
+        if (ratio := weights @ ((y - mean) ** 2 / mean) / max(residual_df, 1)) > OVERDISPERSION:
+            yield (
+                f"The counts vary {ratio:.2g} times as much as Poisson counts would, so the "
+                "standard errors are too small. Try family='negative_binomial'."
+            )
+
+
+def _at_bounds(fit: Fit, span: slice) -> Iterator[str]:
+    for k, side in zip(fit.coordinates.free, fit.at_bound, strict=True):
+        if side and span.start <= k < span.stop:
+            yield fit.parameters[k].at_lower if side < 0 else fit.parameters[k].at_upper

@@ -1,0 +1,95 @@
+"""Weighted sums of the mean response, with their uncertainty."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.special import ndtri
+
+from stpde.arrays import Floats, Indices
+from stpde.errors import InputError, counted, note
+from stpde.families import Family
+from stpde.models.additive.fit import Fit
+from stpde.terms.rows import Rows
+
+N_DRAWS = 400
+MOST_CELLS, MOST_ACROSS = 60_000, 48  # into which regions are cut: in all, and along each side
+
+
+def totals(
+    fit: Fit, rows: Rows, weights: Floats, groups: tuple[pd.Index, Indices], level: float
+) -> pd.DataFrame:
+    """A total is nearly linear in η, and that part has an exact variance. Draws give only the
+    ratio of the whole variance to it, which takes few of them.
+    """
+    names, group = groups
+    sums = sparse.csr_array((weights, (group, np.arange(len(rows)))), (len(names), len(rows)))
+    rows, sums = _at_points(fit, rows, sums)
+    family, target = fit.problem.family, fit.target(rows)
+    centre, *variance = fit.posterior.moments(target, "mean", family.link != "identity")
+    centre += fit.offset(rows)
+    means, gradients = _expectations(family, centre, *variance)
+    estimate, linear = sums @ means, sparse.csr_array(sums * gradients)
+    se = np.sqrt(fit.posterior.variances_of_sums(target, linear))
+    z = ndtri((1 + level) / 2) * np.array([[-1], [1]])
+    ends = estimate + z * se
+    if family.link != "identity":
+        batches = fit.posterior.deviations(target, N_DRAWS, np.random.SeedSequence(0))
+        pairs = [(linear @ one, sums @ family.mean(one + centre[:, None])) for one in batches]
+        of_linear, whole = np.concatenate(pairs, axis=2)
+        gain = se / of_linear.std(axis=1).clip(min=1e-300)
+        se = gain * whole.std(axis=1)
+        ends = estimate + z * se
+        # A sum of positive terms is closer to lognormal than to normal.
+        positive = (whole > 0).all(axis=1)
+        spread = gain[positive] * np.log(whole[positive]).std(axis=1)
+        ends[:, positive] = estimate[positive] * np.exp(z * spread - spread**2 / 2)
+        if family.link == "logit" and (weights >= 0).all():
+            ends = ends.clip(max=sums.sum(axis=1))
+    return pd.DataFrame({"estimate": estimate, "se": se, "lower": ends[0], "upper": ends[1]}, names)
+
+
+def _expectations(family: Family, centre: Floats, variance: Floats | float = 0) -> Floats:
+    """Of the mean response, and of its derivative, when η is normal."""
+    if family.link != "logit":
+        eta = centre + variance / 2 if family.link == "log" else centre
+        return np.array([family.mean(eta), family.mean_derivative(eta)])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    total = np.zeros((2, len(centre)))
+    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+        eta = centre + node * np.sqrt(variance)
+        total += weight * np.array([family.mean(eta), family.mean_derivative(eta)])
+    return total
+
+
+def _at_points(fit: Fit, rows: Rows, sums: sparse.csr_array) -> tuple[Rows, sparse.csr_array]:
+    """Regions and intervals as points with their areas and durations, and without land."""
+    sizes, mesh = np.ones(len(rows)), fit.problem.mesh
+    if rows.ends is not None and rows.axes.t is not None:
+        sizes *= rows.ends - rows.numbers(rows.axes.t)
+    if rows.regions is not None:
+        if mesh is not None and mesh.has_boundary:
+            wet = shapely.intersection(rows.regions, mesh.outline)
+            rows = replace(rows, regions=np.where(shapely.area(wet) > 0, wet, rows.regions))
+        sizes *= shapely.area(rows.regions)[rows.region]
+    if rows.regions is not None or rows.ends is not None:
+        across = int(np.clip(np.sqrt(MOST_CELLS / len(rows)), 4, MOST_ACROSS))
+        points, shares = rows.quadrature(across=across if rows.ends is None else across // 2)
+        shares = shares * fit.predictor.covers(points)
+        covered = shares.sum(axis=1)
+        rows, sums = points, sums * (sizes / covered.clip(min=1e-300)) @ shares
+        kept = fit.predictor.covers(points)
+    else:
+        covered = kept = fit.predictor.covers(rows)
+    if not kept.any():
+        raise InputError("No row lies where the model is defined, so there is no total.")
+    if not covered.all():
+        missed = counted(np.sum(covered == 0), "row")
+        note(f"The total leaves out {missed} where the model is not defined.")
+    return (
+        (rows, sparse.csr_array(sums))
+        if kept.all()
+        else (rows.take(kept), sparse.csr_array(sums)[:, kept])
+    )

@@ -1,0 +1,1 @@
+"""Gaussian priors for coefficients: their precisions, covariances and draws."""
