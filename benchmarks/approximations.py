@@ -12,9 +12,9 @@ from sklearn.base import clone
 
 from benchmarks.speed.problems import Case, pm10, victoria
 from stpde import STPDE, Mesh
-from stpde.solvers import routes
-from stpde.solvers.dense.solution import DenseSolution
-from stpde.solvers.two_level import solution
+from stpde.backends import modal_routes
+from stpde.backends.eigenbasis.backend import EigenbasisBackend
+from stpde.backends.two_level import backend
 
 
 def default_model(case: Case) -> STPDE:
@@ -30,7 +30,7 @@ def against_every_mode(name: str, case: Case) -> None:
     places = {"hidden rows": case.points, "anywhere": anywhere[mesh.contains(anywhere[:, :2])]}
     errors = {label: model.field_se(points) for label, points in places.items()}
     exact = clone(model).set_params(lambda_s=model.lambda_s_, lambda_t=model.lambda_t_)
-    with patch.multiple(solution, CHEAP=1e15, MEMORY_FOR_ERRORS=1e11):
+    with patch.multiple(backend, CHEAP=1e15, MEMORY_FOR_ERRORS=1e11):
         exact.fit(case.X, case.y)
     print(f"{name}: edf {model.edf_:.0f}, exact {exact.edf_:.0f}", flush=True)
     for label, points in places.items():
@@ -44,8 +44,8 @@ def against_dense(case: Case, criterion: str) -> None:
     """The whole search, on as many days as the dense solver can take."""
     rows, hidden = case.X[:, 2] <= 60, case.points[case.points[:, 2] <= 60]
     fits = []
-    for route in [solution.TwoLevelSolution, DenseSolution]:
-        with patch.object(routes, "route", return_value=route):
+    for route in [backend.TwoLevelBackend, EigenbasisBackend]:
+        with patch.object(modal_routes, "modal_route", return_value=route):
             model = default_model(case).set_params(criterion=criterion)
             fits.append(model.fit(case.X[rows], case.y[rows]))
     ours, exact = fits

@@ -9,12 +9,10 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 INNER = [
-    *["cli", "loading", "functional", "plot", "models", "io", "inference", "backends", "solvers"],
+    *["cli", "loading", "functional", "plot", "models", "io", "inference", "backends"],
     *["terms", "formula", "families", "priors", "spaces", "linalg", "layout", "geometry"],
 ]
 LAYERS = ["simulations", "competitors", *(f"stpde.{name}" for name in INNER)]
-# The searches in solvers use the optimiser, which imports none of them.
-EXEMPT = {"stpde.solvers": {"stpde.inference.optimiser"}}
 FILES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for package in ["simulations", "competitors", "stpde"]
@@ -52,7 +50,7 @@ def test_no_layer_imports_one_above_it(layer, graph):
     assert not [
         f"{module} imports {name}"
         for module in graph
-        for name in graph[module] - EXEMPT.get(layer, set())
+        for name in graph[module]
         if is_within(module, layer) and any(is_within(name, top) for top in above)
     ]
 

@@ -7,7 +7,7 @@ block with the w blocks below it. Blocks beyond the matrix are zero.
 import numpy as np
 
 from stpde.arrays import Floats
-from stpde.solvers.dense.factor import InverseRoot
+from stpde.linalg.dense import InverseRoot
 
 
 class BlockBanded:

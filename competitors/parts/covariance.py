@@ -11,9 +11,9 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from competitors.parts.correlation import Correlation
 from competitors.parts.variogram import Variogram
 from stpde.arrays import Floats
-from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_slopes
+from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_derivatives
 from stpde.inference.optimiser import Descent, Score
-from stpde.solvers.dense.factor import InverseRoot
+from stpde.linalg.dense import InverseRoot
 
 RANGE_BOUNDS = (1e-3, 20)  # as shares of the sites' extent
 NUGGET_BOUNDS = (1e-6, 1e3)  # as shares of the sill
@@ -109,7 +109,7 @@ class Likelihood:
         sensitivity = factor.inverse() - np.outer(weights, weights / sill)
         by_distance = squareform(sensitivity, checks=False) * self._correlation.derivative(distance)
         by_metric = (by_distance / distance.clip(min=1e-12)) @ self._products
-        of_shape = -np.exp(-2 * parameters[0]) * unit_matrix_slopes(-parameters[1:3])
+        of_shape = -np.exp(-2 * parameters[0]) * unit_matrix_derivatives(-parameters[1:3])
         gradient = np.r_[
             -2 * by_distance @ distance,
             of_shape.reshape(2, 4) @ by_metric,

@@ -9,7 +9,7 @@ from scipy import linalg
 from competitors.parts.blocks import Block
 from competitors.parts.product_sum import Part, Parts
 from stpde.arrays import Floats, Indices
-from stpde.solvers.dense.factor import InverseRoot
+from stpde.linalg.dense import InverseRoot
 
 
 class Precision(Protocol):

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 
 from competitors.parts.matern import Matern
 from stpde.arrays import Floats
-from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
+from stpde.geometry.ellipse import unit_matrix, unit_matrix_derivatives
 
 Part = Literal["lasting", "varying", "in_time", "level"]
 # A parameter's name, the part that it changes, and the derivative of that part.
@@ -47,7 +47,7 @@ class ProductSum:
         shape = np.array([parameters.get("shape_a", 0), parameters.get("shape_b", 0)])
         self.ellipse = unit_matrix(shape)
         self._whitening = unit_matrix(-shape / 2)
-        self._metric_derivatives = -unit_matrix_slopes(-shape)
+        self._metric_derivatives = -unit_matrix_derivatives(-shape)
         self._in_space = _matern(self.value("order", 0.5))
         self._in_time = _matern(self.value("time_order", 0.5))
 

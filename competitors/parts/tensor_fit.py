@@ -9,9 +9,9 @@ import numpy as np
 from competitors.parts.block_banded import BlockBanded
 from competitors.parts.cubic_spline import TimeBasis
 from stpde.arrays import Floats, Indices
+from stpde.backends.eigenbasis.design import TensorDesign
 from stpde.inference.optimiser import Descent
 from stpde.linalg.threads import blas_threads
-from stpde.solvers import Design
 
 TOLERANCE = 1e-3  # of the score, in which an edf is worth about 2, for up to 1,000 rows
 STEP = 1e-3  # in log λ, of the finite difference in GCV's gradient
@@ -28,7 +28,9 @@ class Penalties(NamedTuple):
 class TensorSystem:
     """The cross products of a design and y, and the penalties, in `BlockBanded`'s layout."""
 
-    def __init__(self, design: Design, time: TimeBasis, penalties: Penalties, y: Floats) -> None:
+    def __init__(
+        self, design: TensorDesign, time: TimeBasis, penalties: Penalties, y: Floats
+    ) -> None:
         self.time, self.penalties, self.n_rows = time, penalties, len(y)
         count, size = design.time.shape[1], design.space.shape[1]
         others = np.column_stack([design.covariates, y])
@@ -63,7 +65,7 @@ class TensorSystem:
 
 
 class TensorFit:
-    """The fit at given λ, with the `score` and `gradient` of `stpde.solvers.Fit`."""
+    """The fit at given λ, with the `score` and `gradient` of `RidgeFit`."""
 
     def __init__(self, system: TensorSystem, lambdas: Floats, criterion: str) -> None:
         self._system, self.lambdas, self._criterion = system, lambdas, criterion
@@ -82,12 +84,12 @@ class TensorFit:
         self.field = field.reshape(count, size)
         self._objective = system.corner[-1, -1] - field @ loads[0] - self.border @ loads[1]
 
-    def predict(self, design: Design) -> Floats:
+    def predict(self, design: TensorDesign) -> Floats:
         at_sites = design.space @ self.field.T
         field = np.einsum("rk,rk->r", at_sites[design.site], design.time)
         return field + design.covariates @ self.border
 
-    def variances(self, design: Design) -> Floats:
+    def variances(self, design: TensorDesign) -> Floats:
         """The posterior variance of `predict` at each row."""
         shared = design.covariates @ self._factor.border_root
         roots = self._factor.field_root.reshape(*self.field.shape, -1)
@@ -230,7 +232,9 @@ def tensor_fit(system: TensorSystem, criterion: str, near_reml: bool = False) ->
     return descend(criterion, start, tolerance)
 
 
-def _supports(design: Design, bandwidth: int) -> Iterator[tuple[int, Indices, Floats, Floats]]:
+def _supports(
+    design: TensorDesign, bandwidth: int
+) -> Iterator[tuple[int, Indices, Floats, Floats]]:
     """For each spline in time: its index, the rows in its support, and both bases at those."""
     for j, spline in enumerate(design.time.T):
         rows = np.flatnonzero(np.abs(spline) > 1e-12)

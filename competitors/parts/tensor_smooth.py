@@ -17,8 +17,9 @@ from competitors.parts.cubic_spline import (
 )
 from competitors.parts.tensor_fit import Penalties, TensorFit, TensorSystem, tensor_fit
 from stpde.arrays import Floats, Indices, chunks, distinct_sites
+from stpde.backends.eigenbasis.design import TensorDesign
 from stpde.geometry.polygons import Domain
-from stpde.solvers import Design, Fit, penalised_fit
+from stpde.inference.ridge_search import RidgeFit, penalised_fit
 
 MOST_PLANAR_MODES = 800
 MOST_WORK = 6e7  # time knots × space modes³, to which the cost of a trial of λ is proportional
@@ -59,7 +60,7 @@ class TensorSmooth(Method):
     basis_scale = 1.0  # multiplies the sizes that the rules give
     _n_knots = USUAL_KNOTS  # until a sample sets it
     _layout: tuple[Domain, bytes, int] | None = None
-    _fit: Fit | TensorFit
+    _fit: RidgeFit | TensorFit
 
     @abstractmethod
     def space_modes(self, domain: Domain, sites: Floats, has_time: bool) -> SpaceModes:
@@ -141,7 +142,7 @@ class TensorSmooth(Method):
         fit, design = self._fit, self._design(X, self._terms)
         if isinstance(fit, TensorFit):
             return self._level + fit.predict(design)
-        return self._level + design.times(fit.coefficients)
+        return self._level + design.matvec(fit.coefficients)
 
     def predict_se(self, X: Floats) -> Floats:
         """The posterior ones, as mgcv reports, with the effect of a station that is new."""
@@ -187,7 +188,7 @@ class TensorSmooth(Method):
             in_space, in_time if time.roughness.any() else in_time[:0], linalg.block_diag(*effects)
         )
 
-    def _design(self, X: Floats, terms: Terms) -> Design:
+    def _design(self, X: Floats, terms: Terms) -> TensorDesign:
         sites, site = distinct_sites(X)
         space = self._values(sites.tobytes())
         # A spline says little beyond its knots, so the first and the last field are held.
@@ -195,10 +196,10 @@ class TensorSmooth(Method):
         covariates = (X[:, self._n_axes :] - self._centre)[:, self._kept]
         at_station = (sites[:, None] == terms.stations).all(axis=2)
         effects = np.hstack([space[:, terms.lasting], at_station])[site]
-        return Design(space, site, time, np.hstack([covariates, effects]))
+        return TensorDesign(space, site, time, np.hstack([covariates, effects]))
 
 
-def _planar_fit(design: Design, terms: Floats, y: Floats, criterion: str) -> Fit:
+def _planar_fit(design: TensorDesign, terms: Floats, y: Floats, criterion: str) -> RidgeFit:
     """A fit in space alone. GCV can undersmooth badly, so its λ are at least a tenth of REML's."""
     reml = penalised_fit(design, terms, y, "reml").fit
     if criterion == "reml":

@@ -32,13 +32,16 @@ class Backend(ABC):
     is_iterative: ClassVar[bool] = False
 
     def __init__(self, priors: Sequence[Separable], design: Design) -> None:
-        self.priors, self.design = priors, design
+        self.priors, self._unbound, self.design = priors, priors, design
         self.loadings = [loading for loading in design.loadings if loading is not None]
 
     def at(self, values: Floats) -> Self:
         bound, counts = copy(self), [len(prior.parameters) for prior in self.priors]
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(bound, name)  # it was for other values
         parts = np.split(values, np.cumsum(counts, dtype=int))
-        bound.priors = [prior.at(part) for prior, part in zip(self.priors, parts, strict=False)]
+        bound.priors = [prior.at(part) for prior, part in zip(self._unbound, parts, strict=False)]
         return bound
 
     @property
@@ -57,14 +60,21 @@ class Backend(ABC):
         """H; or LinAlgError, if it is not positive definite."""
 
 
-class Factor(ABC):
-    """H at given parameters and weights. Gradients are in the priors' parameters."""
+class Penalised(ABC):
+    """H at given parameters and weights. Gradients are in the priors' parameters.
 
-    def __init__(self, backend: Backend, weights: Floats) -> None:
-        self.backend, self.weights = backend, weights
+    A derivative that would cost as much as a difference is NaN, and the search takes one.
+    """
+
+    weights: Floats
+    n_unpenalised: int
 
     @abstractmethod
     def smooth(self, loads: Floats) -> Smooth: ...
+
+    def resmooth(self, smooth: Smooth) -> Floats:
+        """H⁻¹Q u."""
+        return self.smooth(smooth.dual).coefficients
 
     @property
     @abstractmethod
@@ -75,6 +85,19 @@ class Factor(ABC):
     @abstractmethod
     def log_determinant_gradient(self) -> Floats:
         """With the weights held."""
+
+    @property
+    @abstractmethod
+    def edf(self) -> float:
+        """The trace of the smoother."""
+
+    @property
+    def residual_df(self) -> float:
+        return len(self.weights) - self.edf
+
+    @property
+    def edf_gradient(self) -> Floats | float:
+        return np.nan
 
     @abstractmethod
     def penalty(self, smooth: Smooth) -> float:
@@ -87,6 +110,13 @@ class Factor(ABC):
     @abstractmethod
     def sensitivities(self, smooth: Smooth) -> Floats:
         """A column of Z Q⁻¹ dQ u for each parameter."""
+
+
+class Factor(Penalised):
+    """One that can also predict."""
+
+    def __init__(self, backend: Backend, weights: Floats) -> None:
+        self.backend, self.weights, self.n_unpenalised = backend, weights, backend.n_unpenalised
 
     @abstractmethod
     def mean(self, design: Design, coefficients: Floats) -> Floats:
@@ -108,13 +138,7 @@ class Factor(ABC):
 
     @cached_property
     def edf(self) -> float:
-        """The trace of the smoother."""
         return float(self.weights @ self.fitted_variances)
-
-    @property
-    def edf_gradient(self) -> Floats | None:
-        """None where it would cost as much as a difference."""
-        return None
 
     def trace(self, weights: Floats) -> float:
         """tr(H⁻¹ Z' diag(weights) Z)."""

@@ -10,6 +10,7 @@ import numpy as np
 from stpde.backends.assembly import require_small_factor
 from stpde.backends.base import Backend
 from stpde.backends.dense import DenseBackend
+from stpde.backends.modal_routes import modal_backend
 from stpde.backends.sparse import SparseBackend
 from stpde.errors import InputError
 from stpde.priors.base import BasisPrior
@@ -34,7 +35,12 @@ def best_route(priors: Sequence[Separable], design: Design, log_concave: bool) -
 
 
 def routes(priors: Sequence[Separable], design: Design, log_concave: bool) -> dict[str, Route]:
-    """Every way to solve the problem: on whole "meshes", at the "sites", or on the "rows"."""
+    """Every way to solve the problem: on whole "meshes", at the "sites", or on the "rows".
+
+    A PDE penalty whose "modes" suit it has no other.
+    """
+    if modal := modal_backend(priors, design):
+        return {"modes": Route(0, partial(modal, priors, design))}
     loadings = [loading for loading in design.loadings if loading is not None]
     of_covariances = sum(
         _covariance_cost(prior, loading)

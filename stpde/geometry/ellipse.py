@@ -30,13 +30,18 @@ class Ellipse(NamedTuple):
         # A tiny negative angle would round to π itself.
         return cls(float(angle % np.pi % np.pi), float(np.sqrt(most / least)))
 
+    @property
+    def shape(self) -> Floats:
+        """The (a, b) of its matrix."""
+        return np.log(self.axis_ratio) * np.array([np.cos(2 * self.angle), np.sin(2 * self.angle)])
+
 
 def unit_matrix(shape: Floats) -> Floats:
     """K, from (a, b)."""
     return expm(np.tensordot(shape, GENERATORS, 1))
 
 
-def unit_matrix_slopes(shape: Floats) -> Floats:
+def unit_matrix_derivatives(shape: Floats) -> Floats:
     """The derivatives of K with respect to a and to b."""
     exponent = np.tensordot(shape, GENERATORS, 1)
     return np.array([expm_frechet(exponent, change, compute_expm=False) for change in GENERATORS])

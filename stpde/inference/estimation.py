@@ -1,20 +1,21 @@
 """Parameters that maximise the restricted likelihood, times any priors on them."""
 
 from functools import cached_property
+from weakref import proxy
 
 import numpy as np
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Mask
 from stpde.backends.base import Backend
 from stpde.errors import ConvergenceError
 from stpde.inference.coordinates import Coordinates
 from stpde.inference.laplace import Laplace
 from stpde.inference.newton import Likelihood, Mode, find_mode
-from stpde.inference.optimiser import Descent
+from stpde.inference.optimiser import Descent, completed
 from stpde.progress import progress
 
-MODE_TOLERANCE = 1e-6
-HESSIAN_STEP = 2e-3
+MODE_TOLERANCE, NUDGE = 1e-6, 1e-5
+ROUGHEST = 0.03  # a tolerance that gradients from random probes can meet
 
 
 class Estimation:
@@ -32,7 +33,7 @@ class Estimation:
         self.coordinates = coordinates
         self.centres, precisions = self.coordinates.prior()
         self.precisions = precisions if use_priors else 0 * precisions
-        self._best = np.inf
+        self.best: Trial | None = None
 
     def mode(self, values: Floats) -> Mode:
         of_priors, of_family = np.split(values, [len(values) - len(self.likelihood.values)])
@@ -41,8 +42,8 @@ class Estimation:
 
     def at(self, x: Floats) -> "Trial":
         trial = Trial(self, x)
-        if trial.score < self._best:
-            self._best, self.eta = trial.score, trial.laplace.mode.eta
+        if self.best is None or trial.score < self.best.score:
+            self.best, self.eta = trial, trial.laplace.mode.eta
         return trial
 
     def maximise(self, start: Floats, tolerance: float) -> "Trial":
@@ -51,6 +52,8 @@ class Estimation:
         search: Descent[Trial] = Descent(coordinates.lower, coordinates.upper)
         search.x = coordinates.of(start).clip(coordinates.lower, coordinates.upper)
         first = [self.at(search.x)]  # a failure here is the user's to see
+        if self.backend.is_iterative:
+            tolerance = max(tolerance, ROUGHEST)
         if not coordinates.free:
             return first[0]
         with progress(None, "Maximising the likelihood", "fit") as bar:
@@ -67,15 +70,6 @@ class Estimation:
         best.shortfall = search.shortfall
         return best
 
-    def hessian(self, trial: "Trial") -> Floats:
-        """By differences of the exact gradient, taken away from the nearer bound."""
-        coordinates, rows = self.coordinates, []
-        inward = np.where(trial.x - coordinates.lower < coordinates.upper - trial.x, 1, -1)
-        for step in progress(np.diag(HESSIAN_STEP * inward), "Parameters' errors", "fit"):
-            rows.append((Trial(self, trial.x + step).gradient - trial.gradient) / step.sum())
-        hessian = np.reshape(rows, (len(rows),) * 2)
-        return (hessian + hessian.T) / 2
-
 
 class Trial:
     """`score` is minus twice the log of the likelihood and the priors."""
@@ -87,12 +81,33 @@ class Trial:
         self.laplace = Laplace(estimation.mode(self.values))
         self._jacobian = estimation.coordinates.jacobian(self.values)
         self._precisions, self._departure = estimation.precisions, x - estimation.centres
-        self.score = self.laplace.score + float(self._precisions @ self._departure**2)
+        self._estimation = proxy(estimation)  # a cycle would keep old factors alive
+        if not estimation.backend.is_iterative:
+            self.score = self.laplace.score + float(self._precisions @ self._departure**2)
+        elif (best := estimation.best) is None:
+            self.score = 0.0
+        else:  # with no determinant, the gradient is integrated from the best trial
+            self.score = best.score + float((x - best.x) @ (self.gradient + best.gradient)) / 2
 
     @cached_property
     def gradient(self) -> Floats:
-        return self.laplace.gradient @ self._jacobian + 2 * self._precisions * self._departure
+        exact = np.nan_to_num(self.laplace.gradient) @ self._jacobian
+        exact += 2 * self._precisions * self._departure
+
+        def score_at(step: Floats) -> float:
+            return Trial(self._estimation, self.x + step).score
+
+        if not self._is_differenced.any():
+            return exact
+        return completed(np.where(self._is_differenced, np.nan, exact), self.score, score_at, NUDGE)
 
     def information(self) -> Floats:
+        """Where the back end has no derivative, the edf stands for it."""
         of_likelihood = self._jacobian.T @ self.laplace.information() @ self._jacobian
+        if self._is_differenced.any():
+            of_likelihood += np.diag(self._is_differenced * self.laplace.mode.factor.edf / 8)
         return of_likelihood + np.diag(2 * self._precisions)
+
+    @cached_property
+    def _is_differenced(self) -> Mask:
+        return np.isnan(self.laplace.gradient) @ (self._jacobian != 0)

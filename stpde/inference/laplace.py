@@ -16,26 +16,47 @@ from stpde.inference.newton import Mode
 
 
 class Laplace:
-    """`score` is −2 log L."""
+    """`score` is −2 log L.
 
-    def __init__(self, mode: Mode) -> None:
+    A Gaussian's scale can be `profiled`: the priors and the weights are then relative to it, and
+    the score lacks a constant.
+    """
+
+    def __init__(self, mode: Mode, profiled: bool = False) -> None:
         self.mode, self._factor, self._smooth = mode, mode.factor, mode.smooth
         self._family, self._values, self._response, _ = mode.likelihood
+        self._profiled, self._n_contrasts = profiled, len(mode.eta) - mode.factor.n_unpenalised
 
     @cached_property
     def score(self) -> float:
-        log_density = self._family.log_density(self._response, self.mode.eta, self._values).sum()
-        of_flat = self._factor.backend.n_unpenalised * np.log(2 * np.pi)
-        of_prior = self._factor.penalty(self._smooth) + self._factor.log_determinant - of_flat
-        return float(of_prior - 2 * log_density)
+        if self._profiled:
+            misfit = self._n_contrasts * np.log(self._misfit) if self._misfit > 0 else np.inf
+        else:
+            arguments = self._response, self.mode.eta, self._values
+            constants = self._family.log_density(*arguments) - self._family.log_kernel(*arguments)
+            of_flat = self._factor.n_unpenalised * np.log(2 * np.pi)
+            misfit = self._misfit - 2 * constants.sum() - of_flat
+        return float(misfit + self._factor.log_determinant)
+
+    @cached_property
+    def gradient_parts(self) -> tuple[Floats, Floats]:
+        """In the priors' parameters, of the misfit and of the complexity.
+
+        The mode moves with the parameters, and with it the weights in H.
+        """
+        factor, smooth, skew = self._factor, self._smooth, self.mode.skew
+        others = None if skew is None else smooth.coefficients - skew.coefficients
+        of_misfit = self._precision * factor.penalty_gradient(smooth, others)
+        return of_misfit, factor.log_determinant_gradient
 
     @cached_property
     def gradient(self) -> Floats:
-        """The mode moves with the parameters, and with it the weights in H."""
-        factor, smooth, skew, by = self._factor, self._smooth, self.mode.skew, self._by_family
-        others = None if skew is None else smooth.coefficients - skew.coefficients
-        of_priors = factor.penalty_gradient(smooth, others) + factor.log_determinant_gradient
-        of_family = np.array([factor.trace(row) for row in by.weight]) - 2 * by.log_density.sum(1)
+        of_priors = np.add(*self.gradient_parts)
+        if self._profiled:
+            return of_priors
+        skew, by = self.mode.skew, self._by_family
+        traces = np.array([self._factor.trace(row) for row in by.weight])
+        of_family = traces - 2 * by.log_density.sum(axis=1)
         return np.r_[of_priors, of_family if skew is None else of_family + by.score @ skew.fitted]
 
     def information(self) -> Floats:
@@ -44,19 +65,31 @@ class Laplace:
         It is q'P q for the columns q = dV P z of the working model (Gilmour, Thompson and Cullis,
         1995). Other families' own parameters take the outer product of the rows' gradients.
         """
-        factor, by = self._factor, self._by_family
+        factor, is_quadratic = self._factor, self.mode.likelihood.is_quadratic
         columns, weights = -factor.sensitivities(self._smooth), factor.weights[:, None]
-        if self.mode.likelihood.is_quadratic:
-            columns = np.hstack([columns, -by.score.T / weights])
+        if is_quadratic and not self._profiled:
+            columns = np.hstack([columns, -self._by_family.score.T / weights])
         information = np.zeros((columns.shape[1],) * 2)
         if len(used := np.flatnonzero(columns.any(axis=0))):
-            columns = columns[:, used]
-            information[np.ix_(used, used)] = columns.T @ factor.smooth(weights * columns).dual
-        if not self.mode.likelihood.is_quadratic and (count := len(self._values)):
-            kept = by.log_density * (1 - factor.weights * factor.fitted_variances)
+            some = columns[:, used]
+            information[np.ix_(used, used)] = some.T @ factor.smooth(weights * some).dual
+        if self._profiled:  # less what the scale explains
+            along = self._smooth.dual @ columns
+            information = self._precision * (information - np.outer(along, along) / self._misfit)
+        elif not is_quadratic and (count := len(self._values)):
+            kept = self._by_family.log_density * (1 - factor.weights * factor.fitted_variances)
             information = np.pad(information, (0, count))
             information[-count:, -count:] = 2 * kept @ kept.T
         return (information + information.T) / 2
+
+    @cached_property
+    def _misfit(self) -> float:
+        """The penalised deviance."""
+        return self.mode.deviance + self._factor.penalty(self._smooth)
+
+    @property
+    def _precision(self) -> float:
+        return self._n_contrasts / self._misfit if self._profiled else 1
 
     @cached_property
     def _by_family(self) -> ParameterDerivatives:

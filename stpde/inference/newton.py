@@ -1,7 +1,7 @@
 """The posterior mode at given parameters, by Newton's method."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,14 +44,30 @@ class Mode:
         self.eta = likelihood.offset + smooth.fitted
 
     @cached_property
+    def deviance(self) -> float:
+        """Minus twice the log kernel. Squares come from the dual, which keeps more digits."""
+        if self.likelihood.is_quadratic:
+            return float(self.smooth.dual @ (self.smooth.dual / self.factor.weights))
+        return -2 * self.likelihood.log_kernel(self.eta)
+
+    @cached_property
     def skew(self) -> Smooth | None:
         """H⁻¹ times the gradient of log |H| in the coefficients; None where that is zero.
 
         It carries the weights' part of the likelihood's gradient. Also, the posterior mean lies
         half of it below the mode.
         """
+        if self.likelihood.is_quadratic:
+            return None
         change = self.likelihood.derivatives(self.eta).weight_derivative
         return self.factor.smooth(self.factor.fitted_variances * change) if change.any() else None
+
+
+def least_squares(factor: Any, y: Floats, smooth: Smooth | None = None) -> Mode:
+    """The penalised fit to y with the factor's weights, unless that is at hand as `smooth`."""
+    response = Response(y, factor.weights)
+    likelihood = Likelihood(Gaussian(), np.ones(1), response, np.broadcast_to(0.0, len(y)))
+    return Mode(likelihood, factor, smooth or factor.smooth(factor.weights * y))
 
 
 def find_mode(

@@ -1,10 +1,11 @@
-"""Minimisation in a box, when each evaluation is dear.
+"""Bound-constrained BFGS for expensive objectives.
 
 SciPy's bounded optimisers cannot start from a known Hessian. Here the curvature learnt on a
 cheap approximation carries over, so the exact function is evaluated two or three times.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -34,6 +35,28 @@ class Score(NamedTuple):
     gradient: Floats
 
 
+class Differenced:
+    """A `Scored` from a function that has no derivatives, by central differences."""
+
+    def __init__(self, function: Callable[[Floats], float], x: Floats, step: float) -> None:
+        self._function, self._x, self._step, self.score = function, x, step, function(x)
+
+    @property
+    def gradient(self) -> Floats:
+        return np.subtract(*self._rises) / (2 * self._step)
+
+    def curvatures(self) -> Floats:
+        """The Hessian's diagonal, as a matrix."""
+        return np.diag(np.abs(np.add(*self._rises)) / self._step**2)
+
+    @cached_property
+    def _rises(self) -> Floats:
+        """Forwards and backwards. A side with no score counts as level."""
+        steps = self._step * np.eye(len(self._x))
+        scores = [[self._function(self._x + sign * step) for step in steps] for sign in (1, -1)]
+        return np.nan_to_num(np.subtract(scores, self.score), posinf=0)
+
+
 Point = TypeVar("Point", bound=Scored)
 # None stands for a place where the function cannot be evaluated.
 Objective = Callable[[Floats], Point | None]
@@ -60,6 +83,9 @@ class Descent(Generic[Point]):
         return np.divide(
             self.x - self._lower, self._upper - self._lower, middle, where=self._movable
         )
+
+    def start_at(self, x: Floats, hessian: Floats | None = None) -> None:
+        self.x, self._hessian = x.clip(self._lower, self._upper), hessian
 
     def scan(
         self,
@@ -152,6 +178,16 @@ class Descent(Generic[Point]):
                 hessian[axis] = self._movable * (nudged.gradient - point.gradient) / 0.05
         curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
         return directions * np.abs(curvature).clip(min=LEAST_CURVATURE) @ directions.T
+
+
+def completed(
+    gradient: Floats, score: float, score_at: Callable[[Floats], float], step: float
+) -> Floats:
+    """The gradient, with forward differences where it is NaN. `score_at` takes a displacement."""
+    gradient = gradient.copy()
+    for axis in np.flatnonzero(np.isnan(gradient)):
+        gradient[axis] = (score_at(step * np.eye(len(gradient))[axis]) - score) / step
+    return np.nan_to_num(gradient, posinf=0)
 
 
 def _bfgs_update(hessian: Floats, step: Floats, change: Floats) -> Floats:

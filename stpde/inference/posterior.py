@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stpde.arrays import CHUNK_CELLS, Floats, chunks
+from stpde.arrays import CHUNK_CELLS, Floats, Indices, chunks
 from stpde.inference.newton import Mode
 from stpde.priors.loading import Design
 from stpde.priors.separable import JointRows
 from stpde.progress import progress
 
 JOINT_CELLS = 8 * CHUNK_CELLS  # rows × draws at once
+MOST_SKEWNESS = np.sqrt(3)  # of any distribution with one mode
+MOST_OUTLIERS = 200  # rows of negative weight for which draws are corrected: those that tell most
 
 
 class Target(NamedTuple):
@@ -27,11 +29,25 @@ class Target(NamedTuple):
     design: Callable[[slice], Design]
 
 
-class Posterior:
-    """Offsets are left out. The parameters are taken as known."""
+def skewness(mode: Mode) -> float:
+    """How far the mean lies from the mode at worst, to second order and in standard deviations.
 
-    def __init__(self, mode: Mode) -> None:
+    That order is unsound for a likelihood that is not log-concave, which counts as symmetric.
+    """
+    if not mode.likelihood.family.log_concave or mode.skew is None:
+        return 0.0
+    sd = np.sqrt(mode.factor.fitted_variances.clip(min=1e-300))
+    return float(np.abs(mode.skew.fitted / 2 / sd).max())
+
+
+class Posterior:
+    """Offsets are left out. The parameters are taken as known, unless their `errors` are given:
+    columns E for any rows, such that E E' adds to the covariance.
+    """
+
+    def __init__(self, mode: Mode, errors: Callable[[Design], Floats] | None = None) -> None:
         self._mode, self._factor, self._backend = mode, mode.factor, mode.factor.backend
+        self._errors = errors or (lambda design: np.empty((len(design.fixed), 0)))
 
     def moments(self, target: Target, centre: str = "mode", variance: bool = True) -> Floats:
         """A row of centres, the "mode" or the "mean", and a row of variances if wanted."""
@@ -42,6 +58,7 @@ class Posterior:
             moments[0, part] = self._factor.mean(design, coefficients[:, None])[:, 0]
             if variance:
                 moments[1, part] = self._factor.variances(design).clip(min=0)
+                moments[1, part] += (self._errors(design) ** 2).sum(axis=1)
         return moments
 
     def deviations(
@@ -50,18 +67,23 @@ class Posterior:
         """Joint draws about the centre, as columns, in batches."""
         joints, weights = self._joints(target.design(slice(None))), self._factor.weights[:, None]
         widest = max(target.n_rows, len(weights), *(joint.size for joint in joints))
-        streams = [np.random.default_rng(one) for one in seed.spawn(1 + len(joints))]
+        of_noise, of_errors, *streams = map(np.random.default_rng, seed.spawn(2 + len(joints)))
+        errors = self._all_errors(target)
         for batch in progress(
             list(chunks(count, widest * CHUNK_CELLS // JOINT_CELLS)), "Simulating", "batch"
         ):
             size = batch.stop - batch.start
-            loads = np.sqrt(weights.clip(min=0)) * streams[0].normal(size=(size, len(weights))).T
-            prior = np.zeros((target.n_rows, size))
-            for joint, stream in zip(joints, streams[1:], strict=True):
+            noise = np.sqrt(weights.clip(min=0)) * of_noise.normal(size=(size, len(weights))).T
+            seen = np.zeros(noise.shape)
+            prior = errors @ of_errors.normal(size=(size, errors.shape[1])).T
+            for joint, stream in zip(joints, streams, strict=True):
                 fitted, new = joint.draws(stream.normal(size=(size, joint.size)).T)
-                loads += weights * fitted
+                seen += fitted
                 prior += new
-            yield self._less_smooth(target, prior, self._factor.smooth(loads).coefficients)
+            smooth = self._factor.smooth(weights * seen + noise)
+            rows, shrinkage = self._shrinkage
+            coefficients = smooth.coefficients + shrinkage @ (seen[rows] - smooth.fitted[rows])
+            yield self._less_smooth(target, prior, coefficients)
 
     def variances_of_sums(self, target: Target, sums: sparse.csr_array) -> Floats:
         """Of the weighted sum of η that each row of `sums` gives."""
@@ -80,15 +102,37 @@ class Posterior:
             variances[part] -= np.einsum("ig,ig->g", between, smooth.dual)
             beta = smooth.coefficients[: fixed.shape[1]]
             variances[part] -= 2 * np.einsum("gi,ig->g", fixed[part], beta)
-        return variances.clip(min=0)
+        return variances.clip(min=0) + ((sums @ self._all_errors(target)) ** 2).sum(axis=1)
 
     @cached_property
     def _mean(self) -> Floats:
-        """To second order. A likelihood that is not log-concave can make that unsound."""
+        """To second order, but no further from the mode than a mean can be."""
         mode = self._mode
-        if not mode.likelihood.family.log_concave or mode.skew is None:
+        if not (size := skewness(mode)) or mode.skew is None:
             return mode.smooth.coefficients
-        return mode.smooth.coefficients - mode.skew.coefficients / 2
+        return mode.smooth.coefficients - min(1, MOST_SKEWNESS / size) * mode.skew.coefficients / 2
+
+    @cached_property
+    def _shrinkage(self) -> tuple[Indices, Floats]:
+        """Rows of negative weight, and the coefficients to subtract for a draw's value at each.
+
+        No noise has a negative variance, so draws lack theirs, and come out with the covariance
+        (I + N) H⁻¹, where N = H⁻¹Z'|W|Z over those rows. This multiplies them by (I + N)^(−½).
+        """
+        factor = self._factor
+        if not len(rows := np.flatnonzero(factor.weights < 0)):
+            return rows, np.empty((len(self._mode.smooth.coefficients), 0))
+        leverages = (factor.weights * factor.fitted_variances)[rows]
+        rows = rows[np.argsort(leverages)[: min(MOST_OUTLIERS, JOINT_CELLS // len(factor.weights))]]
+        root, loads = np.sqrt(-factor.weights[rows]), np.zeros((len(factor.weights), len(rows)))
+        loads[rows, range(len(rows))] = root
+        smooth = factor.smooth(loads)
+        values, vectors = np.linalg.eigh(root[:, None] * smooth.fitted[rows])
+        shares = 1 / (1 + values + np.sqrt(1 + values))  # (1 − (1 + λ)^(−½)) / λ
+        return rows, smooth.coefficients @ (vectors * shares @ vectors.T * root)
+
+    def _all_errors(self, target: Target) -> Floats:
+        return np.vstack([self._errors(target.design(part)) for part in self._parts(target)])
 
     def _less_smooth(self, target: Target, prior: Floats, coefficients: Floats) -> Floats:
         for part in self._parts(target):

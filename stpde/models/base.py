@@ -14,18 +14,18 @@ from stpde.errors import ConvergenceError, InputError
 from stpde.families import FAMILIES
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
+from stpde.inference.criteria import CRITERIA
 from stpde.layout import Covariate, Layout
 from stpde.models import areal, inputs, storage
 from stpde.models.anisotropy import estimate_diffusion
-from stpde.models.doubts import warn_if_doubtful, warn_if_overdispersed
+from stpde.models.diagnostics import check_dispersion, check_smoothing
 from stpde.models.estimate import Estimate
 from stpde.models.identifiability import require_identifiable, require_inside, without_empty_pieces
+from stpde.models.pirls import PIRLS
 from stpde.models.predictions import Predictions
-from stpde.models.smoother import Smoother
 from stpde.models.summary import as_text, describe
-from stpde.solvers import CRITERIA
-from stpde.solvers.routes import require_solvable
 from stpde.spaces.operator import Operator
+from stpde.spaces.options import require_solvable
 from stpde.spaces.support import Support
 from stpde.spaces.tensor import FieldBasis
 
@@ -119,10 +119,10 @@ class PDERegression(Predictions):
         basis = without_empty_pieces(basis, data.support)
         require_solvable(basis)
         data = areal.as_means(data, basis.mesh, family, total)
-        smoother = Smoother(basis, data, family, self._criterion)
-        require_identifiable(basis, smoother.sampling, data, family)
+        pirls = PIRLS(basis, data, family, self._criterion, len(lambdas))
+        require_identifiable(basis, pirls.sampling, data, family)
         try:
-            estimate, ends = self._estimate(smoother, lambdas)
+            estimate, at_bound = self._estimate(pirls, lambdas)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"The penalty's parameters were not found. {error}") from None
         sampling, posterior = (
@@ -131,20 +131,20 @@ class PDERegression(Predictions):
         )
         self._publish(estimate, (sampling, posterior), names, self._layout(names, y, data))
         if np.isnan(lambdas).any():
-            warn_if_doubtful(estimate, dict(zip(self.lambda_names, ends, strict=True)))
-        warn_if_overdispersed(estimate)
+            check_smoothing(estimate, dict(zip(self.lambda_names, at_bound, strict=True)))
+        check_dispersion(estimate)
         return self
 
     @abstractmethod
     def _basis(self, mesh: Mesh, support: Support) -> FieldBasis:
         """The basis and penalty for rows of this support."""
 
-    def _estimate(self, smoother: Smoother, lambdas: Floats) -> tuple[Estimate, Indices]:
+    def _estimate(self, pirls: PIRLS, lambdas: Floats) -> tuple[Estimate, Indices]:
         """As `Estimate.fit`, but learning from the data any other parameters of the penalty."""
         if self.anisotropy:
-            diffusion = estimate_diffusion(smoother, self.anisotropy, lambdas)
-            smoother = smoother.with_basis(replace(smoother.basis, operator=Operator(diffusion)))
-        return Estimate.fit(smoother, lambdas)
+            diffusion = estimate_diffusion(pirls, self.anisotropy, lambdas)
+            pirls = pirls.with_basis(replace(pirls.basis, operator=Operator(diffusion)))
+        return Estimate.fit(pirls, lambdas)
 
     @property
     def _criterion(self) -> str:

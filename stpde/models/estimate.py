@@ -9,15 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from stpde.arrays import Floats, Indices, Mask, chunks
+from stpde.backends.field_covariance import Covariance, FieldFactor
 from stpde.errors import ConvergenceError, InputError
 from stpde.families import ExponentialFamily, Gaussian
-from stpde.linalg.threads import blas_threads
-from stpde.models.covariance import Covariance
+from stpde.inference.newton import Mode
 from stpde.models.inputs import Observations
-from stpde.models.smoother import ROUGH, Smoother
-from stpde.progress import progress
-from stpde.solvers.routes import solve
-from stpde.solvers.solution import Solution
+from stpde.models.pirls import PIRLS, ROUGH
 from stpde.spaces.support import Sampling
 from stpde.spaces.tensor import FieldBasis, Places
 
@@ -26,7 +23,7 @@ from stpde.spaces.tensor import FieldBasis, Places
 class Estimate:
     """η is level + (covariates − centre) β + the field with `nodal` coefficients, and any offset.
 
-    Methods take a table of points followed by covariates. The solver's factors are large and
+    Methods take a table of points followed by covariates. The back end's factors are large and
     follow from the rest, so they are never stored: a copy solves again when it needs them.
     """
 
@@ -44,24 +41,20 @@ class Estimate:
     edf: float
 
     @classmethod
-    def fit(cls, smoother: Smoother, lambdas: Floats) -> tuple[Self, Indices]:
-        """The estimate, and the `Solution.ends` of the search for its λ."""
-        solution, ends = smoother.fit(lambdas)
-        return cls.of(smoother, solution), ends
+    def fit(cls, pirls: PIRLS, lambdas: Floats) -> tuple[Self, Indices]:
+        """The estimate, and for each λ whether its search ended low (-1), high (1) or not (0)."""
+        mode, lambdas, at_bound = pirls.fit(lambdas)
+        return cls.of(pirls, mode, lambdas), at_bound
 
     @classmethod
-    def of(cls, smoother: Smoother, solution: Solution) -> Self:
-        basis, data = smoother.basis, smoother.data
-        with blas_threads(solution.large_products):
-            edf = solution.edf
-        if edf >= len(data.y):
+    def of(cls, pirls: PIRLS, mode: Mode, lambdas: Floats) -> Self:
+        if (edf := pirls.edf(mode)) >= len(pirls.data.y):
             raise InputError("The fit interpolates the data. Give larger smoothing parameters.")
         estimate = cls(
-            basis, data, smoother.family, smoother.criterion, solution.lambdas,
-            smoother.level, smoother.centre, *smoother.effects(solution),
-            solution.rss, smoother.deviance(solution), edf,
+            pirls.basis, pirls.data, pirls.family, pirls.criterion, lambdas, pirls.level,
+            pirls.centre, *pirls.effects(mode), mode.deviance, pirls.deviance(mode), edf,
         )  # fmt: skip
-        estimate.solution = solution
+        estimate.factor, estimate._pirls = pirls.field_factor(mode), pirls
         return estimate
 
     @property
@@ -83,13 +76,13 @@ class Estimate:
         return len(self.data.y) * self.deviance / self.residual_df**2
 
     @cached_property
-    def solution(self) -> Solution:
+    def factor(self) -> FieldFactor:
         with _reporting_damage():
-            return solve(self._smoother().problem(), self.lambdas)
+            return self._pirls.field_factor(self._pirls.working_fit(self.lambdas))
 
     @cached_property
     def covariance(self) -> Covariance:
-        return Covariance(self.basis, self.solution, self.centre, self.dispersion)
+        return Covariance(self.factor, self.centre, self.dispersion)
 
     def fitted(self) -> Floats:
         """η for each row of the data."""
@@ -102,25 +95,29 @@ class Estimate:
 
     def deviances_without(self, held: Mask) -> Floats:
         """The weighted deviance of each of these rows, from a fit to the rest at the same λ."""
-        smoother = Smoother(self.basis, self.data.take(~held), self.family, self.criterion)
-        smoother.eta = self.fitted()[~held]
-        beta, nodal = smoother.effects(smoother.settle(self.lambdas, ROUGH))
-        refit = replace(self, level=smoother.level, centre=smoother.centre, beta=beta, nodal=nodal)
+        pirls = self._pirls_on(self.data.take(~held))
+        pirls.eta = self.fitted()[~held]
+        beta, nodal = pirls.effects(pirls.fit_at(self.lambdas, ROUGH))
+        refit = replace(self, level=pirls.level, centre=pirls.centre, beta=beta, nodal=nodal)
         eta = refit.fitted()[held]
         return self.data.weights[held] * self.family.deviance(self.data.y[held], eta).clip(min=0)
 
     def scores(self, path: Floats) -> Floats:
         """The criterion at each row of λ, up to a constant."""
-        smoother = self._smoother()
-        if smoother.has_own_gcv:
-            return np.array([smoother.gcv_score(row) for row in progress(path, "Profile", "fit")])
-        with blas_threads(self.solution.large_products):
-            return self.solution.scores(path)
+        eta = self._pirls.eta
+        try:
+            return self._pirls.scores(path)
+        finally:
+            self._pirls.eta = eta
 
-    def _smoother(self) -> Smoother:
-        smoother = Smoother(self.basis, self.data, self.family, self.criterion)
-        smoother.eta = self.data.offset + self.over(smoother.sampling, self.data.covariates)
-        return smoother
+    @cached_property
+    def _pirls(self) -> PIRLS:
+        pirls = self._pirls_on(self.data)
+        pirls.eta = self.data.offset + self.over(pirls.sampling, self.data.covariates)
+        return pirls
+
+    def _pirls_on(self, data: Observations) -> PIRLS:
+        return PIRLS(self.basis, data, self.family, self.criterion, len(self.lambdas))
 
     def mean(self, table: Floats) -> Floats:
         return self.predict(table)[0]

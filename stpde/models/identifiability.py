@@ -8,7 +8,7 @@ from stpde.errors import InputError, counted, name_rows, note
 from stpde.families import ExponentialFamily
 from stpde.geometry import Mesh
 from stpde.models.inputs import Observations
-from stpde.solvers.unpenalised import FreePart
+from stpde.spaces.null_space import PenaltyNullSpace
 from stpde.spaces.splines import TOLERANCE
 from stpde.spaces.support import Sampling, Support
 from stpde.spaces.tensor import FieldBasis
@@ -89,10 +89,12 @@ def require_identifiable(
         raise InputError(
             "Dirichlet values fix the field at every site, so there is nothing to fit."
         )
-    free = FreePart(basis, sampling)
+    free = PenaltyNullSpace(basis, sampling)
     for position in free.undetermined()[:1]:
         times = data.points[free.shares[:, [position]].nonzero()[0], 2:].ravel()
-        x, y = basis.mesh.nodes[basis.mesh.pieces == basis.equation.floating[position]].mean(axis=0)
+        x, y = basis.mesh.nodes[basis.mesh.pieces == basis.equation.unpinned_pieces[position]].mean(
+            axis=0
+        )
         lack = _lack(basis, times, free.per_piece)
         raise InputError(f"The piece of the mesh around ({x:.6g}, {y:.6g}) {lack}.")
     needed = free.count + data.covariates.shape[1] + 1
@@ -124,7 +126,9 @@ def _lack(basis: FieldBasis, times: Floats, needed: int) -> str:
     return "has too few regions of its own, or too alike times, to fix its level and course"
 
 
-def _require_distinct_covariates(basis: FieldBasis, free: FreePart, data: Observations) -> None:
+def _require_distinct_covariates(
+    basis: FieldBasis, free: PenaltyNullSpace, data: Observations
+) -> None:
     novelty = np.abs(np.diagonal(np.linalg.qr(free.removed_from(data.covariates), mode="r")))
     for name, column, novel in zip(data.covariate_names, data.covariates.T, novelty, strict=True):
         if novel <= 1e-6 * np.linalg.norm(column - column.mean()) + 1e-14 * np.linalg.norm(column):

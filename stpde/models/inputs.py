@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from stpde.arrays import MAX_ROWS, Floats, Mask
 from stpde.errors import InputError, counted, name_rows
 from stpde.geometry import Mesh
-from stpde.spaces.splines import TOLERANCE
+from stpde.spaces.options import distinct_knots
 from stpde.spaces.support import Support
 
 ROW_ARRAYS = ("covariates", "y", "weights", "offset")
@@ -131,18 +131,7 @@ def column_names(values: Any) -> list[str] | None:
 
 
 def read_knots(knots: ArrayLike, most: int, name: str = "knots") -> Floats:
-    values = _as_floats(knots, name)
-    if values.ndim != 1 or not 2 <= len(values) <= most:
-        raise InputError(
-            f"{name} must be a list of 2 to {most:,} break points, both ends included, "
-            f"not shape {values.shape}."
-        )
-    _require_finite(values, name)
-    values = np.sort(values)
-    repeated = np.diff(values) <= TOLERANCE * np.ptp(values)
-    if repeated.any():
-        raise InputError(f"{name} must be distinct, but {values[1:][repeated][0]:g} is repeated.")
-    return values
+    return distinct_knots(_as_floats(knots, name), most, name)
 
 
 def read_lambda(value: Any, name: str) -> float:

@@ -9,10 +9,10 @@ from stpde.models import inputs
 from stpde.models.anisotropy import can_show_anisotropy, warn_if_extreme
 from stpde.models.base import PDERegression
 from stpde.models.estimate import Estimate
-from stpde.models.smoother import Smoother
-from stpde.solvers.matern.refinement import best_fit
-from stpde.solvers.matern.solution import MaternSolution
+from stpde.models.matern_search import best_fit
+from stpde.models.pirls import PIRLS
 from stpde.spaces.matern import MaternBasis
+from stpde.spaces.null_space import PenaltyNullSpace
 from stpde.spaces.operator import Operator
 from stpde.spaces.support import Support
 from stpde.spaces.tensor import FieldBasis
@@ -36,6 +36,8 @@ class MaternPDE(PDERegression):
     anisotropy : "reml" estimates K, and None keeps it the identity.
     subdivisions : in how many parts each edge of the mesh is cut; 1 keeps the mesh as it is.
         By default enough that more would hardly change the fit.
+    family : "gaussian"; or "poisson", "binomial" or "gamma", for which REML is by Laplace's
+        method. The field and β are then on the scale of the link: log, logit and log.
 
     Attributes
     ----------
@@ -48,7 +50,7 @@ class MaternPDE(PDERegression):
     """
 
     _axes = ("x", "y")
-    criterion, family, operator, lambda_s = "reml", "gaussian", None, None
+    criterion, operator, lambda_s = "reml", None, None
     lambda_s_: float
 
     def __init__(
@@ -58,11 +60,13 @@ class MaternPDE(PDERegression):
         order: int | None = None,
         anisotropy: str | None = "reml",
         subdivisions: int | None = None,
+        family: str = "gaussian",
     ) -> None:
         self.mesh = mesh
         self.order = order
         self.anisotropy = anisotropy
         self.subdivisions = subdivisions
+        self.family = family
 
     @property
     def lambda_names(self) -> tuple[str, ...]:
@@ -82,23 +86,23 @@ class MaternPDE(PDERegression):
             )
         return FieldBasis(mesh, Operator())
 
-    def _estimate(self, smoother: Smoother, lambdas: Floats) -> tuple[Estimate, Indices]:
-        problem, data = smoother.problem(), smoother.data
+    def _estimate(self, pirls: PIRLS, lambdas: Floats) -> tuple[Estimate, Indices]:
+        mesh, data, (y, weights, _) = pirls.basis.mesh, pirls.data, pirls.working_problem()
         orders = ORDERS if self.order is None else [int(self.order)]
-        n_plain = data.covariates.shape[1] + len(problem.basis.equation.floating)
-        if problem.is_fitted_without_penalty():  # so any penalty gives the same fit
-            area = problem.basis.mesh.areas.sum()
-            basis = MaternBasis(problem.basis.mesh, Operator(), order=orders[0], kappa=area**-0.5)
-            lambdas = np.array([1e6 * data.weights.sum() * area ** (orders[0] - 1)])
-            return Estimate.fit(smoother.with_basis(basis), lambdas)
+        if PenaltyNullSpace(pirls.basis, pirls.sampling).explains(y, pirls.covariates):
+            area = mesh.areas.sum()  # any penalty gives the same fit
+            basis = MaternBasis(mesh, Operator(), order=orders[0], kappa=area**-0.5)
+            lambdas = np.array([1e6 * weights.sum() * area ** (orders[0] - 1)])
+            return Estimate.fit(pirls.with_basis(basis), lambdas)
         isotropic = self.anisotropy is None or not can_show_anisotropy(data.points)
-        best = best_fit(problem, orders, self.subdivisions, isotropic)
+        best = best_fit(pirls, orders, self.subdivisions, isotropic)
         warn_if_extreme(best.shape)
-        smoother, lambdas = smoother.with_basis(best.basis), np.array([best.lambda_s])
-        solution = MaternSolution(smoother.problem(), lambdas, found=best.fit)
-        estimate = Estimate.of(smoother, solution)
-        is_flat, interpolates = estimate.edf < n_plain + 0.2, estimate.residual_df < 0.5
-        return estimate, np.array([int(is_flat) - int(interpolates)])
+        pirls, lambdas = pirls.with_basis(best.basis), np.array([best.lambda_s])
+        pirls.model.backend, pirls.eta = best.mode.factor.backend, best.mode.eta
+        mode = best.mode if pirls.likelihood.is_quadratic else pirls.fit_at(lambdas)
+        estimate = Estimate.of(pirls, mode, lambdas)
+        is_flat = estimate.edf < mode.factor.n_unpenalised + 0.2
+        return estimate, np.array([int(is_flat) - int(estimate.residual_df < 0.5)])
 
     @property
     def order_(self) -> int:

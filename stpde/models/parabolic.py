@@ -8,9 +8,9 @@ from stpde.errors import InputError
 from stpde.geometry import Mesh
 from stpde.models import inputs
 from stpde.models.base import PDERegression
-from stpde.models.spacetime import MAX_KNOTS, require_two_times
 from stpde.spaces.coefficients import Coefficient, as_numbers, called
 from stpde.spaces.operator import Operator
+from stpde.spaces.options import MAX_KNOTS, require_two_times
 from stpde.spaces.parabolic import ParabolicBasis
 from stpde.spaces.splines import Steps, distinct_times, margin
 from stpde.spaces.support import Support

@@ -11,12 +11,12 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats
+from stpde.backends.field_covariance import KINDS
 from stpde.errors import InputError, note
 from stpde.families import Gaussian
 from stpde.geometry import Mesh
 from stpde.layout import Layout
 from stpde.models import areal, inputs
-from stpde.models.covariance import KINDS
 from stpde.models.estimate import Estimate
 from stpde.models.grid import field_grid
 
@@ -224,7 +224,7 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
         family = self.estimate_.family
         if variance is None:
             return family.mean(eta)
-        return family.mean(eta), family.slope(eta) * np.sqrt(variance)
+        return family.mean(eta), family.mean_derivative(eta) * np.sqrt(variance)
 
     def _variance(self, table: Floats, kind: str) -> Floats:
         inputs.require_choice(kind, "kind", KINDS)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stpde.families import FAMILIES
+from stpde.inference.criteria import CRITERIA
 from stpde.io.archive import Arrays
 from stpde.io.envelope import Document
 from stpde.io.integrity import (
@@ -20,12 +21,10 @@ from stpde.models.estimate import Estimate
 from stpde.models.matern import ORDERS, MaternPDE
 from stpde.models.parabolic import Parabolic
 from stpde.models.space import SRPDE
-from stpde.models.spacetime import MAX_KNOTS, STPDE, read_quadrature
+from stpde.models.spacetime import STPDE
 from stpde.models.storage import FITTED_ARRAYS, FORMAT, unpack, unpack_basis, unpack_data
-from stpde.solvers import CRITERIA
-from stpde.solvers.matern.search import MOST_LEAK
-from stpde.solvers.routes import require_solvable
-from stpde.spaces.matern import MaternBasis
+from stpde.spaces.matern import MOST_LEAK, MaternBasis
+from stpde.spaces.options import MAX_KNOTS, read_quadrature, require_solvable
 from stpde.spaces.parabolic import ParabolicBasis
 from stpde.spaces.support import Support
 from stpde.spaces.tensor import FieldBasis
@@ -47,6 +46,8 @@ def _restore(document: Document, arrays: Arrays) -> PDERegression:
     fitted = {"deviance": document["fit"]["rss"]} | document["fit"]
     fitted |= {name: arrays[name] for name in FITTED_ARRAYS}
     family = FAMILIES[fitted.pop("family", "gaussian")]
+    if isinstance(model, MaternPDE):
+        model.family = family.name
     data = unpack_data(arrays, layout.effects, fitted.pop("by_size", False))
     family.require_allowed(data.y, data.weights > 0)
     _require_near(basis, data.support)

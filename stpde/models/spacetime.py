@@ -11,12 +11,10 @@ from stpde.models.base import PDERegression
 from stpde.models.identifiability import count_times
 from stpde.spaces.fourier import Fourier
 from stpde.spaces.operator import Operator
-from stpde.spaces.splines import CubicSplines, Splines, default_knots
+from stpde.spaces.options import MAX_KNOTS, read_quadrature, read_time_basis
+from stpde.spaces.splines import Splines
 from stpde.spaces.support import Support
 from stpde.spaces.tensor import FieldBasis
-from stpde.spaces.time import TimeBasis
-
-MAX_KNOTS = 1_000
 
 
 class STPDE(PDERegression):
@@ -106,7 +104,8 @@ class STPDE(PDERegression):
         return lambdas
 
     def _basis(self, mesh: Mesh, support: Support) -> FieldBasis:
-        time_basis = self._time_basis(support)
+        knots = None if self.knots is None else inputs.read_knots(self.knots, MAX_KNOTS)
+        time_basis = read_time_basis(support, self.time_basis, knots)
         inputs.require_choice(self.penalty, "penalty", ("mass", "identity"))
         inputs.require_choice(self.anisotropy, "anisotropy", (None, "reml"))
         if not isinstance(self.interaction, bool | np.bool_):
@@ -117,33 +116,3 @@ class STPDE(PDERegression):
         return FieldBasis(
             mesh, self._operator(mesh), time_basis, self.penalty == "identity", points
         )
-
-    def _time_basis(self, support: Support) -> TimeBasis:
-        require_two_times(support)
-        chosen = Splines() if self.time_basis is None else self.time_basis
-        if isinstance(chosen, Fourier):
-            if self.knots is not None:
-                raise InputError("A Fourier basis has no knots: its harmonics set the detail.")
-            return chosen
-        if not isinstance(chosen, Splines):
-            raise InputError(
-                f"time_basis must be Splines(derivative), Fourier(period) or None, not {chosen!r}."
-            )
-        if self.knots is not None:
-            return CubicSplines(inputs.read_knots(self.knots, MAX_KNOTS), chosen.derivative)
-        n_series = len(support.sites[0]) * support.times.shape[1]
-        return CubicSplines(default_knots(support.times.ravel(), n_series), chosen.derivative)
-
-
-def read_quadrature(points: int, time_basis: TimeBasis) -> int:
-    fewest = 4 if len(time_basis) == 4 else 3  # or K0 would be singular
-    if not isinstance(points, int | np.integer) or not fewest <= points <= 20:
-        raise InputError(
-            f"time_quadrature must be a whole number from {fewest} to 20, not {points!r}."
-        )
-    return points
-
-
-def require_two_times(support: Support) -> None:
-    if np.ptp(support.times) == 0:
-        raise InputError("Found 1 distinct time; at least 2 are needed. SRPDE fits a single time.")

@@ -58,6 +58,8 @@ def _settings(model: Predictions, kind: str) -> dict[str, Any]:
     settings, mesh = model.get_params(deep=False), model.mesh or model.mesh_
     if model.operator:
         settings["operator"] = model.operator.on(mesh)
+    if kind == "MaternPDE":
+        del settings["family"]  # which the fit holds
     if kind == "Parabolic":
         settings["initial"] = model.initial_on(mesh)
     return settings

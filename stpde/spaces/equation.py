@@ -63,7 +63,7 @@ class Equation:
         return known
 
     @cached_property
-    def floating(self) -> Indices:
+    def unpinned_pieces(self) -> Indices:
         """The pieces of the mesh whose level no Dirichlet value or reaction pins down."""
         mesh = self.mesh
         reacting = np.broadcast_to(self.operator.reaction != 0, len(mesh.triangles))
@@ -74,7 +74,7 @@ class Equation:
     def constants(self) -> sparse.csr_array:
         """A column for each of those pieces, one at its nodes: the functions that R1 ignores."""
         pieces = self.mesh.pieces
-        return sparse.eye_array(pieces.max() + 1, format="csr")[:, self.floating][pieces]
+        return sparse.eye_array(pieces.max() + 1, format="csr")[:, self.unpinned_pieces][pieces]
 
     def on_free(self, matrix: sparse.csr_array) -> sparse.csr_array:
         return matrix if self.free.all() else matrix[self.free][:, self.free]
@@ -92,12 +92,12 @@ class Equation:
         means = mass @ self.constants[self.free]
         bordered = sparse.block_array([[self.on_free(self.stiffness), means], [means.T, None]])
         factor = factorised(bordered)
-        if len(self.floating):
+        if len(self.unpinned_pieces):
             # What R1 cannot reach. The pieces are uncoupled, so one solve finds it for them all.
-            beyond = factor.solve(np.r_[np.zeros(n), np.ones(len(self.floating))], "T")[:n]
+            beyond = factor.solve(np.r_[np.zeros(n), np.ones(len(self.unpinned_pieces))], "T")[:n]
             by_piece = sparse.diags_array(beyond) @ self.constants[self.free]
             load -= mass @ (by_piece @ (by_piece.T @ load / (by_piece.T @ (mass @ beyond))))
-        field[self.free] = factor.solve(np.pad(load, (0, len(self.floating))))[:n]
+        field[self.free] = factor.solve(np.pad(load, (0, len(self.unpinned_pieces))))[:n]
         return field
 
     def rates(self, wavenumbers: Floats | float, triangles: Any = slice(None)) -> Floats:
@@ -144,6 +144,6 @@ def space_modes(mesh: Mesh, operator: Operator, identity: bool) -> Modes:
     vectors = np.zeros((len(mesh.nodes), len(r0)))
     vectors[equation.free] = modes.vectors
     # Where little holds the level, rounding must not set it free.
-    roughness, rough = modes.roughness, slice(len(equation.floating), None)
+    roughness, rough = modes.roughness, slice(len(equation.unpinned_pieces), None)
     roughness[rough] = roughness[rough].clip(min=1e-32 * np.median(roughness))
     return Modes(vectors, roughness)

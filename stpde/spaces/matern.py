@@ -10,6 +10,8 @@ from stpde.geometry import Mesh
 from stpde.spaces.elements import node_pairs, stiffness_parts
 from stpde.spaces.tensor import FieldBasis
 
+MOST_LEAK = 1.0  # which lets a field of order two out as if there were no edge, in one dimension
+
 
 @dataclass(eq=False)
 class MaternBasis(FieldBasis):
@@ -40,7 +42,7 @@ class MaternElements:
         on_nodes = kappa**2 * self.mass + leak * kappa * self._on_edge(self._lengths(diffusion))
         return self._combined(diffusion, on_nodes)
 
-    def slopes(self, diffusion: Floats, kappa: float, leak: float, changes: Floats) -> Floats:
+    def derivatives(self, diffusion: Floats, kappa: float, leak: float, changes: Floats) -> Floats:
         """A's derivatives in log κ, along each of these changes in K, and in the leak."""
         lengths, none = self._lengths(diffusion), np.zeros((2, 2))
         outflow = kappa * self._on_edge(lengths)

@@ -68,4 +68,4 @@ class ParabolicBasis(FieldBasis):
         if self.initial is not None:
             return Misfit(root[n:, n:], masses[n:, n:], np.zeros(n_stepped, int), [n_stepped])
         terms = np.repeat([1, 0], [n, n_stepped])
-        return Misfit(root, masses, terms, [n_stepped, n - len(equation.floating)])
+        return Misfit(root, masses, terms, [n_stepped, n - len(equation.unpinned_pieces)])

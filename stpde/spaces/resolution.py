@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from stpde.arrays import Floats, Indices
 from stpde.geometry import Mesh
 from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis
 
 
 def areas_at_sites(mesh: Mesh, support: Support) -> tuple[Floats, Floats, Indices]:
@@ -23,3 +24,38 @@ def nodes_among_sites(mesh: Mesh, support: Support) -> float:
     """About how many nodes lie in the area that the sites cover."""
     per_site, per_node, _ = areas_at_sites(mesh, support)
     return len(support.sites[0]) * float(np.median(per_site / per_node))
+
+
+def lambda_ranges(basis: FieldBasis, support: Support, weights: Floats) -> Floats:
+    """For each log λ, a row from where the data resolve no finer modes to where few survive.
+
+    A mode that L magnifies by μ is shrunk by half where λμ² is the weight per unit area. By Weyl's
+    law the kth mode has a squared wavenumber near 4πk / area.
+    """
+    if basis.separable and basis.time_basis is not None:
+        return _modal_ranges(basis, support, weights)
+    mesh = basis.mesh
+    slowest = np.median(basis.equation.rates(np.pi / np.hypot(*np.ptp(mesh.nodes, axis=0))))
+    per_site, per_node, triangle = areas_at_sites(mesh, support)
+    fastest = basis.equation.rates(np.sqrt(4 * np.pi / np.maximum(per_node, per_site)), triangle)
+    densities = weights.sum() / len(support.sites[0]) / per_site
+
+    def between(extent: float, least_rate: float, most_rate: float) -> Floats:
+        low = np.quantile(densities / (fastest + most_rate) ** 2, 0.1)
+        high = weights.sum() / mesh.areas.sum() / (slowest + least_rate) ** 2
+        return np.log(np.array([low, high]) / extent)
+
+    if basis.knots is None:
+        return between(1, 0, 0)[None]
+    duration, n_steps = float(np.ptp(basis.knots)), len(basis.knots) - 1
+    return np.array([between(duration, 1 / duration, n_steps / duration), between(n_steps, 0, 0)])
+
+
+def _modal_ranges(basis: FieldBasis, support: Support, weights: Floats) -> Floats:
+    """In space, in time and in both."""
+    space, time = basis.space, basis.time
+    density = weights.sum() * np.mean(space.vectors[:, 0] ** 2) * np.mean(time.vectors[:, 0] ** 2)
+    ends = []
+    for roughness, count in [(space.roughness, len(support.sites[0])), (time.roughness, None)]:
+        ends.append(roughness[roughness > 0][:count][[-1, 0]])
+    return np.log(density / np.array([*ends, ends[0] * ends[1]]))

@@ -43,7 +43,7 @@ class FieldBasis:
     """Products of elements and functions of time. Points are rows of x, y and, with time, t.
 
     A field is the `baseline`, which costs nothing, plus a departure whose penalty is quadratic.
-    Solvers see only the departure.
+    Back ends see only the departure.
     """
 
     mesh: Mesh
@@ -82,13 +82,13 @@ class FieldBasis:
 
     @property
     def unpenalised_in_time(self) -> Floats:
-        """The functions of time that cost nothing on a floating piece, as columns."""
+        """The functions of time that cost nothing on an unpinned piece, as columns."""
         return np.ones((1, 1)) if self.time_basis is None else self.time_basis.unpenalised
 
     @property
     def has_free_level(self) -> bool:
         """Whether adding a constant everywhere costs nothing."""
-        everywhere = len(self.equation.floating) == self.mesh.pieces.max() + 1
+        everywhere = len(self.equation.unpinned_pieces) == self.mesh.pieces.max() + 1
         return bool(everywhere and self.unpenalised_in_time.size)
 
     def within(self, part: Mesh, kept: Mask) -> Self:
@@ -100,7 +100,7 @@ class FieldBasis:
         equation = self.equation
         root, mass = equation.on_free(equation.stiffness), equation.on_free(equation.mass)
         count = mass.shape[0]
-        return Misfit(root, mass, np.zeros(count, int), [count - len(equation.floating)])
+        return Misfit(root, mass, np.zeros(count, int), [count - len(equation.unpinned_pieces)])
 
     @cached_property
     def space(self) -> Modes:
@@ -128,6 +128,24 @@ class FieldBasis:
         """The table of coefficients, nodes by functions of time, of a field given in modes."""
         table = coefficients.reshape(len(self.space.roughness), -1)
         return self.space.vectors @ table @ self.time.vectors.T
+
+    def from_modes(self, columns: Floats) -> Floats:
+        """Columns of such fields, as time-major coefficients."""
+        tables = self.space.vectors @ columns.reshape(len(self.space.roughness), -1)
+        tables = self.time.vectors @ tables.reshape(*self.shape, -1)
+        return tables.swapaxes(0, 1).reshape(-1, columns.shape[1])
+
+    def onto_modes(self, columns: Floats) -> Floats:
+        """The transpose of `from_modes`."""
+        tables = self.time.vectors.T @ columns.reshape(*self.shape[::-1], -1).swapaxes(0, 1)
+        return (self.space.vectors.T @ tables.reshape(self.shape[0], -1)).reshape(
+            -1, columns.shape[1]
+        )
+
+    def roughness(self, n_lambdas: int) -> Floats:
+        """Of each product of modes, a row for each λ: in space, in time, and in both."""
+        space, time = np.broadcast_arrays(self.space.roughness[:, None], self.time.roughness)
+        return np.array([space, time, space * time][:n_lambdas]).reshape(n_lambdas, -1)
 
     def locate(self, points: Floats) -> Places:
         triangle, weights = self.mesh.locate(points[:, :2])

@@ -81,7 +81,7 @@ def test_editing_the_library_reruns_what_uses_it(tmp_path):
         return dict(map(str.split, output.splitlines()))
 
     before = hashes()
-    after = hashes("stpde/solvers/dense/search.py", "simulations/tables.py", "stpde/cli/fit.py")
+    after = hashes("stpde/inference/ridge_search.py", "simulations/tables.py", "stpde/cli/fit.py")
     assert {name for name in before if before[name] != after[name]} == {"stpde", "soap"}
 
 

@@ -1,14 +1,14 @@
 import pytest
 
-from stpde.solvers import routes
+from stpde.backends import modal_routes
 
 
 @pytest.fixture
 def use_solver(monkeypatch):
-    """Sends every fit to the "dense", "sparse" or "two-level" solver, whatever its size."""
-    solvers = {
-        "dense": routes.DenseSolution,
-        "sparse": routes.SparseSolution,
-        "two-level": routes.TwoLevelSolution,
+    """Sends every fit to the "dense", "sparse" or "two-level" back end, whatever its size."""
+    backends = {
+        "dense": modal_routes.EigenbasisBackend,
+        "sparse": None,
+        "two-level": modal_routes.TwoLevelBackend,
     }
-    return lambda name: monkeypatch.setattr(routes, "route", lambda *_: solvers[name])
+    return lambda name: monkeypatch.setattr(modal_routes, "modal_route", lambda *_: backends[name])

@@ -17,8 +17,9 @@ from sklearn.base import clone
 from simulations.fields.matern import MaternField
 from stpde import SRPDE, InputError, Mesh, Operator, SmoothingWarning
 from stpde.geometry.ellipse import Ellipse, angle_between, unit_matrix
-from stpde.solvers.diffusion import DiffusionProblem, Trial
-from stpde.spaces.elements import element_values
+from stpde.models.single_field import SingleField
+from stpde.spaces.support import Support
+from stpde.spaces.tensor import FieldBasis
 
 both_methods = pytest.mark.parametrize("method", ["cascade", "reml"])
 SQUARE = Mesh.from_polygon(shapely.box(0, 0, 10, 10))
@@ -105,19 +106,17 @@ def test_reml_maximises_the_dense_restricted_likelihood(n, lambda_s):
     assert ours == pytest.approx(simplex(score, [1, -0.5, -3]).fun, abs=5e-3)
 
 
-@pytest.mark.parametrize("score", [lambda t: t.rss(0.02), lambda t: t.reml(-4.0)])
-def test_gradients_in_the_shape_with_two_pieces(score):
+@pytest.mark.parametrize("criterion", ["rss", "reml"])
+@pytest.mark.parametrize("max_area", [0.2, 0.03], ids=["sparse", "dense"])
+def test_gradients_in_the_shape_with_two_pieces(criterion, max_area):
     X, y = ridged(60)
     X[::2, 0] += 3
-    mesh = Mesh.from_polygon(ELL | shapely.box(3, 0, 5, 2), 0.2)
-    problem, at = (
-        DiffusionProblem(mesh, element_values(mesh, X[:, :2]), X[:, 2:], y, np.ones(60)),
-        np.array([0.3, -0.6]),
-    )
-    ends = [
-        [score(Trial(problem, at + s * step)).score for s in (-1, 1)] for step in 1e-5 * np.eye(2)
-    ]
-    assert_allclose(score(Trial(problem, at)).gradient, np.diff(ends).ravel() / 2e-5, rtol=1e-5)
+    mesh = Mesh.from_polygon(ELL | shapely.box(3, 0, 5, 2), max_area)
+    basis, at = FieldBasis(mesh, Operator()), np.array([0.02, 0.3, -0.6])
+    model = SingleField(basis, basis.sampling(Support(X[:, :2])), X[:, 2:], 1, anisotropic=True)
+    fit = model.smoothing(y, np.ones(60), criterion).at
+    ends = [[fit(at + s * step).score for s in (-1, 1)] for step in 1e-6 * np.eye(3)]
+    assert_allclose(fit(at).gradient_parts.sum(axis=0)[1:], np.diff(ends).ravel() / 2e-6, rtol=1e-5)
 
 
 @both_methods

@@ -166,8 +166,8 @@ def test_forged_parts_are_refused(saved, kind, name, value, message, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "limit"),
     [
-        ("field", "solvers.routes.MAX_NODES_WITH_TIME"),
-        ("parabolic", "solvers.routes.MAX_PARABOLIC"),
+        ("field", "spaces.options.MAX_NODES_WITH_TIME"),
+        ("parabolic", "spaces.options.MAX_PARABOLIC"),
         ("profiles", "functional.base.MAX_AT_ONCE"),
         ("profiles", "functional.fdcm.MAX_CELLS"),
     ],

@@ -11,7 +11,7 @@ from simulations.fields.sites import uniform_sites
 from simulations.studies import STUDIES
 from simulations.study import at_times
 from stpde import STPDE, InputError, Mesh, load
-from stpde.solvers.dense import shape
+from stpde.inference import windows
 
 
 @pytest.mark.parametrize("solver", ["dense", "two-level"])
@@ -66,8 +66,8 @@ def test_anisotropy_maximises_the_restricted_likelihood():
 
 
 def test_windows_of_long_data_find_the_angle(monkeypatch):
-    monkeypatch.setattr(shape, "MOST_WHOLE_ROWS", 200)
-    monkeypatch.setattr(shape, "WINDOW_ROWS", 160)
+    monkeypatch.setattr(windows, "MOST_WHOLE_ROWS", 200)
+    monkeypatch.setattr(windows, "WINDOW_ROWS", 160)
     model = STPDE(Mesh.from_polygon(ELL, 0.05), anisotropy="reml")
     model.fit(*stripes(40, np.linspace(0, 10, 20)))
     assert np.degrees(model.angle_) == pytest.approx(30, abs=10) and model.axis_ratio_ > 1.5

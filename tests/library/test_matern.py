@@ -17,8 +17,8 @@ from sklearn.base import clone
 
 from simulations.fields.sites import uniform_sites
 from stpde import ConvergenceError, InputError, MaternPDE, Mesh, SmoothingWarning, load
-from stpde.solvers import routes
-from stpde.solvers.matern import refinement
+from stpde.backends import modal_routes
+from stpde.models import matern_search
 
 
 def covariance(mesh, order, kappa, diffusion, leak):
@@ -166,7 +166,7 @@ def test_large_regions_are_kriged_as_blocks(order):
 
 
 def test_subdivision_stops_where_regions_would_couple_too_many_nodes(monkeypatch, tmp_path):
-    for module in (routes, refinement):
+    for module in (modal_routes, matern_search):
         monkeypatch.setattr(module, "MAX_COUPLED_PAIRS", 20_000)
     corners = np.mgrid[0:6, 0:5].reshape(2, -1).T
     squares = shapely.box(*corners.T, *(corners + 1).T)
@@ -180,14 +180,14 @@ def test_subdivision_stops_where_regions_would_couple_too_many_nodes(monkeypatch
 
 
 def test_a_singular_order_gives_way_to_a_lower_one(monkeypatch):
-    search = refinement.best_near
+    search = matern_search.Likelihoods.best_near
 
     def only_second(system, start, *rest):
         if start.order > 2:
             raise np.linalg.LinAlgError("Singular.")
         return search(system, start, *rest)
 
-    monkeypatch.setattr(refinement, "best_near", only_second)
+    monkeypatch.setattr(matern_search.Likelihoods, "best_near", only_second)
     assert MaternPDE(COARSE, subdivisions=1).fit(*in_space(60)).order_ == 2
     with pytest.raises(ConvergenceError, match="Singular"):
         MaternPDE(COARSE, order=3).fit(*in_space(60))

@@ -13,12 +13,12 @@ from scipy.spatial import Delaunay
 from simulations.fields.sites import uniform_sites
 from simulations.study import at_times
 from stpde import SRPDE, STPDE, ConvergenceError, Mesh, Operator, SmoothingWarning, load
-from stpde.solvers import routes
-from stpde.solvers.dense.solution import DenseSolution
-from stpde.solvers.sparse.solution import SparseSolution
-from stpde.solvers.two_level import solution, solver
-from stpde.solvers.two_level.banded import BlockBanded, ManyBanded
-from stpde.solvers.two_level.solution import TwoLevelSolution
+from stpde.backends import modal_routes
+from stpde.backends.eigenbasis.backend import EigenbasisBackend
+from stpde.backends.sparse import SparseBackend
+from stpde.backends.two_level import backend, solver
+from stpde.backends.two_level.backend import TwoLevelBackend
+from stpde.linalg.banded import BlockBanded, ManyBanded
 
 FINE = Mesh.from_polygon(ELL, 0.02)
 K = np.array([[2, 0.5], [0.5, 1]])
@@ -26,9 +26,9 @@ criteria = pytest.mark.parametrize("criterion", ["gcv", "reml"])
 
 
 def by_large_route(model, *data):
-    chosen = SparseSolution if isinstance(model, SRPDE) else TwoLevelSolution
+    chosen = None if isinstance(model, SRPDE) else TwoLevelBackend
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(routes, "route", lambda *_: chosen)
+        patch.setattr(modal_routes, "modal_route", lambda *_: chosen)
         return type(model)(**model.get_params()).fit(*data)
 
 
@@ -85,14 +85,14 @@ def test_two_levels_choose_as_dense_does_and_always_alike(criterion):
 
 
 def test_the_approximate_edf_and_errors(monkeypatch):
-    monkeypatch.setattr(solution, "CHEAP", 1)
+    monkeypatch.setattr(backend, "CHEAP", 1)
     X, y = gappy()
     dense = STPDE(FINE, lambda_s=0.003, lambda_t=0.03).fit(X, y)
     model = by_large_route(dense, X, y)
     assert 0 < abs(model.edf_ / dense.edf_ - 1) < 0.02
     errors = np.abs(model.grid(0.1).se / dense.grid(0.1).se - 1)
     assert 0 < errors.median() < 0.005 and errors.max() < 0.05
-    monkeypatch.setattr(solution, "MEMORY_FOR_ERRORS", 1e4)
+    monkeypatch.setattr(backend, "MEMORY_FOR_ERRORS", 1e4)
     with pytest.warns(SmoothingWarning, match="errors are approximate"):
         by_large_route(dense, X, y).field_se(X[:1])
 
@@ -119,7 +119,7 @@ def test_a_straight_line_in_time_survives_many_knots():
     y += signal(X[:, :2]) + X[:, 2] - signal(X)
     model = STPDE(COARSE, lambda_s=0.01, lambda_t=1e15).fit(X, y)
     two_knots = STPDE(COARSE, lambda_s=0.01, lambda_t=1e9, knots=[0, 6]).fit(X, y)
-    assert isinstance(model.estimate_.solution, TwoLevelSolution)
+    assert isinstance(model.estimate_.factor.backend, TwoLevelBackend)
     assert_allclose(model.predict(X), two_knots.predict(X), atol=1e-6)
     assert_allclose(model.predict(X, True)[1], two_knots.predict(X, True)[1], 0.01)
 
@@ -127,7 +127,7 @@ def test_a_straight_line_in_time_survives_many_knots():
 def as_dense(model, *data):
     settings = model.get_params() | {"lambda_s": model.lambda_s_, "lambda_t": model.lambda_t_}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(routes, "route", lambda *_: DenseSolution)
+        patch.setattr(modal_routes, "modal_route", lambda *_: EigenbasisBackend)
         return STPDE(**settings).fit(*data)
 
 
@@ -189,14 +189,14 @@ def test_a_solve_that_does_not_converge_raises(monkeypatch):
 
 def test_large_fits_find_their_own_route_and_are_saved(tmp_path):
     for model, (X, y), route, error in [
-        (SRPDE(Mesh.from_polygon(ELL, n_nodes=7000)), in_space(20_000, 1), SparseSolution, 0.03),
-        (STPDE(FINE), gappy(200, 40, 1), TwoLevelSolution, 0.1),
+        (SRPDE(Mesh.from_polygon(ELL, n_nodes=7000)), in_space(20_000, 1), SparseBackend, 0.03),
+        (STPDE(FINE), gappy(200, 40, 1), TwoLevelBackend, 0.1),
     ]:
-        assert isinstance(model.fit(X, y).estimate_.solution, route)
+        assert isinstance(model.fit(X, y).estimate_.factor.backend, route)
         assert np.std(model.predict(X) - signal(X[:, :-1]) - X[:, -1]) < error
         model.save(tmp_path / "model")
         assert_allclose(load(tmp_path / "model").predict(X, True), model.predict(X, True), 1e-6)
-    assert routes.route(1800, 500, 11) is DenseSolution
+    assert modal_routes.modal_route(1800, 500, 11) is EigenbasisBackend
 
 
 @given(st.integers(4, 9), st.integers(1, 4), st.integers(0, 99))

@@ -14,10 +14,11 @@ from scipy.optimize import minimize
 from simulations.studies import STUDIES
 from simulations.study import at_times
 from stpde import SRPDE, STPDE, Mesh, SmoothingWarning
+from stpde.backends.eigenbasis.coefficient_side import CoefficientSide
+from stpde.backends.eigenbasis.design import TensorDesign
+from stpde.backends.eigenbasis.observation_side import ObservationSide
 from stpde.inference.optimiser import Descent
-from stpde.solvers import Design, Fit
-from stpde.solvers.dense.coefficient_side import CoefficientSide
-from stpde.solvers.dense.observation_side import ObservationSide
+from stpde.inference.ridge_search import RidgeFit
 
 
 def assert_global_optimum(dense, criterion, lambdas):
@@ -112,7 +113,9 @@ def test_one_lambda_may_be_given_and_the_other_chosen():
 def test_gradient_is_the_derivative_of_the_score(criterion, side):
     rng = np.random.default_rng(0)
     normal = rng.standard_normal
-    design = Design(normal((16, 20)), rng.integers(16, size=50), normal((50, 3)), normal((50, 1)))
+    design = TensorDesign(
+        normal((16, 20)), rng.integers(16, size=50), normal((50, 3)), normal((50, 1))
+    )
     terms = np.array([design.per_column(np.arange(20) ** 2, 1), design.per_column(1, [0, 0, 5])])
     system = (
         ObservationSide(design)
@@ -122,7 +125,7 @@ def test_gradient_is_the_derivative_of_the_score(criterion, side):
     y = normal(50)
 
     def fit(logs):
-        return Fit(system, terms, np.exp(logs), y, criterion)
+        return RidgeFit(system, terms, np.exp(logs), y, criterion)
 
     differences = [(fit(step).score - fit(-step).score) / 2e-5 for step in 1e-5 * np.eye(2)]
     assert_allclose(fit(np.zeros(2)).gradient, differences, rtol=1e-5)

@@ -17,7 +17,8 @@ from competitors.soap_film import SoapFilm, SoapFilmReml, film_outline
 from competitors.thin_plate import ThinPlate, ThinPlateReml
 from simulations.fields.sites import uniform_sites
 from simulations.study import at_times
-from stpde.solvers import Design, penalised_fit
+from stpde.backends.eigenbasis.design import TensorDesign
+from stpde.inference.ridge_search import penalised_fit
 
 DISC = shapely.Point(0, 0).buffer(1, quad_segs=32)
 
@@ -122,7 +123,7 @@ def tensor_problem(n_knots, orthogonal):
     y = space[site, 1] * np.sin(times) + border.sum(axis=1) + rng.normal(size=len(site))
     penalties = Penalties(np.array([[0, 1, 2, 5.0]]), np.ones((1, 4)), np.array([[0, 1, 3.0]]))
     basis, (modes, bending) = natural_spline_basis(knots, orthogonal), natural_spline_modes(knots)
-    banded, dense = (Design(space, site, at(times), border) for at in (basis.values, modes))
+    banded, dense = (TensorDesign(space, site, at(times), border) for at in (basis.values, modes))
     terms = [dense.per_column(penalties.in_space[0], 1), dense.per_column(1, bending)]
     terms.append(np.pad(penalties.on_border[0], (0, 4 * n_knots)))
     return TensorSystem(banded, basis, penalties, y), banded, dense, np.array(terms), y

@@ -1,0 +1,1 @@
+"""Conjugate gradients for large problems in space and time, preconditioned on two levels."""

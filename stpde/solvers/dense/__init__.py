@@ -1,1 +1,0 @@
-"""Up to a few thousand observations or coefficients: exact, in the modes of the penalty."""

@@ -1,1 +1,0 @@
-"""The Matérn penalty at any size: exact and sparse, with REML's slopes in all its parameters."""

@@ -1,1 +1,0 @@
-"""A field in space on a large mesh, or with many rows: exact, by sparse elimination."""
