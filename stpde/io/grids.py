@@ -54,6 +54,8 @@ def _geotiff(grid: "Dataset", layout: Layout, path: Path) -> None:
             dtype="float32", nodata=np.nan, crs=crs, compress="deflate", zlevel=1,
             transform=rasterio.Affine(step, 0, west, 0, -step, north), interleave="band",
         ) as file:  # fmt: skip
+            if "comment" in grid.attrs:
+                file.update_tags(comment=grid.attrs["comment"])
             for number, (description, values) in enumerate(bands, 1):
                 file.write(values[::-1].astype("float32"), number)
                 file.set_band_description(number, description)

@@ -28,6 +28,7 @@ class Kind(StrEnum):
     XZ = "an xz file"
 
 
+TIFF = "a TIFF raster"
 SIGNATURES = {
     rb"PAR1": Kind.PARQUET,
     rb"CDF[\x01\x02\x05]|\x89HDF": Kind.NETCDF,
@@ -43,7 +44,7 @@ SIGNATURES = {
     rb"\x28\xb5\x2f\xfd": "a Zstandard archive",
     rb"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Office file",
     rb"%PDF-": "a PDF document",
-    rb"II[*+]\0|MM\0[*+]": "a TIFF raster",
+    rb"II[*+]\0|MM\0[*+]": TIFF,
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
     rb"RD[XA][23]\n|X\n\0\0\0": "a file of R objects",
     rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0": "a Stata file",
@@ -75,7 +76,7 @@ OPENINGS = {
     XML_PROLOGUE + r"<(\w+:)?kml\b": Kind.KML,
     XML_PROLOGUE + r"<(html|head|body|table)\b": "a web page",
     XML_PROLOGUE + r"<gpx\b": "a GPX file",
-    XML_PROLOGUE + r"<OGRVRT": "a GDAL virtual file, which only points to other data",
+    XML_PROLOGUE + r"<(OGRVRT|VRTDataset)": "a GDAL virtual file, which only points to other data",
     r"\s*<\?xml|\s*<[\w:]+\s+xmlns": "XML, such as GML",
     r"version https://git-lfs": "a Git LFS pointer, and not the data that it stands for",
     r"(PROJCS|GEOGCS)\[": "a CRS, as beside a .shp file",

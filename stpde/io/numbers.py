@@ -118,14 +118,14 @@ def _from_text(cells: pd.Series, notation: Notation) -> Floats:
         if (limits := bad & _is_limit(text)).any():
             raise refuse(
                 cells[limits],
-                ", which marks a detection limit, and stpde fits only measured values. Dropping "
-                f"such rows with --missing {_bias(text[limits])}. A number in their place, such "
-                "as half a lower limit, does less harm.",
+                ", which marks a detection limit. Dropping such rows with --missing "
+                f"{_bias(text[limits])}. Give stpde fit --family censored_gaussian, which takes "
+                "limits in the value's column, each with its number, as in <0.5 or >100.",
             )
         raise refuse(
             cells[bad],
             ", where a number is needed. Correct it, or if it stands for no value, name it with "
-            "--missing. A covariate of labels is a --factor.",
+            "--missing. A covariate of labels is a --factor, or C(name) in a formula.",
         )
     mark = _decimal_mark(cells, text, matches, notation)
     plain = text.str.replace(f"[{GROUPING[mark]}' ]", "", regex=True).str.replace(",", ".")

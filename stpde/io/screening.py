@@ -93,7 +93,8 @@ def screen(
         _note_far_values(sheet.column(name)[kept], values[kept])
     places = [*([] if sites is None else sites.T), *roles.times.values(), *roles.others.values()]
     places = [values[kept] for values in [*places, *list(roles.measured.values())[1:]]]
-    note_side_columns(sheet.cells[kept], roles.measured, np.column_stack(places), sheet.dimensions)
+    apart = np.column_stack(places or [np.zeros(kept.sum())])
+    note_side_columns(sheet.cells[kept], roles.measured, apart, sheet.dimensions)
     return kept
 
 

@@ -30,10 +30,10 @@ def note_side_columns(
 ) -> None:
     """The fit tells rows apart by the columns of `places`. `dimensions` are a NetCDF file's."""
     place = pd.DataFrame(places).groupby([*range(places.shape[1])]).ngroup().to_numpy()
-    own_words = GENERAL_WORDS.union(*(_words_in(name) for name in measured))
+    own_words = GENERAL_WORDS.union(*(words_in(name) for name in measured))
     pooled = []
     for label, cells in table.items():
-        named = _words_in(str(label))
+        named = words_in(str(label))
         if named & UNIT_WORDS:
             if (about := named - UNIT_WORDS) <= own_words or about & own_words - GENERAL_WORDS:
                 _note_mixed_units(cells, is_plain=named != {"unit"})
@@ -50,8 +50,8 @@ def note_side_columns(
         )
 
 
-def _words_in(label: str) -> set[str]:
-    return set(re.findall(r"[^\W\d]+", words(label)))
+def words_in(label: str, digits: bool = False) -> set[str]:
+    return set(re.findall(r"[^\W\d]+|\d+" if digits else r"[^\W\d]+", words(label)))
 
 
 def _note_mixed_units(cells: pd.Series, is_plain: bool) -> None:
@@ -73,7 +73,8 @@ def _note_limits(cells: pd.Series) -> None:
         note(
             f"Column {cells.name!r} has {cells[found].iloc[0]!r} in "
             f"{rows_of(cells[found])}. If that marks a detection limit, note that the "
-            "limit was fitted as though it had been measured."
+            "limit was fitted as though it had been measured. stpde fit --family censored_gaussian "
+            "reads such a column: of several, the one that is named after the value."
         )
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,11 +34,11 @@ def netcdf_table(file: File, wanted: Sequence[str]) -> Table:
 
 def _read(file: File, wanted: Sequence[str]) -> Sheet:
     """A row for each element of the wanted variables, with whatever else varies along them."""
-    with _opened(file) as dataset:
+    with opened(file) as dataset:
         every = dict(_walk(dataset))
         labels = list(every)
         named = [labels[i] for name in wanted if (i := find_column(labels, name)) is not None]
-        variables = _Variables(every, named, file.name)
+        variables = Variables(every, named, file.name)
         if wanted and not named and not variables.axes:
             raise missing_columns(file.name, labels, wanted)
         dimensions = variables.shared_dimensions(named and [*named, *(variables.axes or ())])
@@ -53,7 +54,9 @@ def _read(file: File, wanted: Sequence[str]) -> Sheet:
         return Sheet(file.name, table, ",", variables.axes, crs, tuple(dimensions))
 
 
-class _Variables:
+class Variables:
+    """A file's variables, and which of them are its coordinates."""
+
     def __init__(self, every: dict[str, Any], named: list[str], name: str) -> None:
         self._name, self.all, self._named = name, every, named
         self._mapping = next((v for v in self.all.values() if _text(v, "grid_mapping_name")), None)
@@ -246,15 +249,19 @@ def _decoded(variable: Any, name: str) -> Any:
 
 
 @contextmanager
-def _opened(file: File) -> Iterator[Any]:
+def opened(file: File | Path) -> Iterator[Any]:
+    """A path is read only as far as is needed. It is made absolute, so that it is never a URL."""
     import netCDF4
 
+    path = str(file.resolve()) if isinstance(file, Path) else "memory.nc"
+    content = None if isinstance(file, Path) else file.content
     try:
-        if file.content.startswith(b"\x89HDF"):
-            _require_self_contained(file)
+        with Path(path).open("rb") if content is None else io.BytesIO(content) as stream:
+            if stream.read(4) == b"\x89HDF":
+                _require_self_contained(stream, file.name)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "WARNING: ")  # about attributes that it passes over
-            with netCDF4.Dataset("memory.nc", memory=file.content) as dataset:
+            with netCDF4.Dataset(path, memory=content) as dataset:
                 yield dataset
     except InputError:
         raise
@@ -264,7 +271,7 @@ def _opened(file: File) -> Iterator[Any]:
         raise InputError(f"{file.name} is NetCDF or HDF5, but cannot be read ({cause}).") from None
 
 
-def _require_self_contained(file: File) -> None:
+def _require_self_contained(stream: Any, file_name: str) -> None:
     """HDF5 lets a variable take its values from any other file."""
     import h5py
 
@@ -275,10 +282,10 @@ def _require_self_contained(file: File) -> None:
         return isinstance(found, h5py.Dataset) and bool(found.external or found.is_virtual)
 
     names: list[bytes] = []
-    with h5py.File(io.BytesIO(file.content), "r") as store:
+    with h5py.File(stream, "r") as store:
         store.id.links.visit(names.append)
         if name := next(filter(points_elsewhere, names), b"").decode(errors="replace"):
             raise InputError(
-                f"{name!r} of {file.name} only points to data elsewhere, which stpde does not "
+                f"{name!r} of {file_name} only points to data elsewhere, which stpde does not "
                 "open. Save a copy that holds the values."
             )
