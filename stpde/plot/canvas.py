@@ -1,14 +1,18 @@
 """What all figures share."""
 
 from pathlib import Path
+from textwrap import wrap
+from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from stpde.geometry.polygons import Domain
 from stpde.io.atomic import atomic_path
@@ -39,6 +43,11 @@ def map_axes(axes: Axes, domain: Domain) -> None:
     axes.set(xticks=[], yticks=[], frame_on=False)
 
 
+def colour_bar(axes: Axes, drawn: ScalarMappable, label: str = "") -> None:
+    """Beside one panel of several, which stays in the middle of its place."""
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.8, label=label, panchor=False)
+
+
 def time_axis(axes: Axes, dates: bool) -> None:
     if dates:
         locator = AutoDateLocator(minticks=3, maxticks=7)
@@ -46,6 +55,18 @@ def time_axis(axes: Axes, dates: bool) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
+    """At most so many, evenly by position and with both ends."""
+    return values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)]
+
+
+def heading(figure: Figure, title: str, conditions: str) -> None:
+    """A title, and under it any conditions, wrapped to the figure's width."""
+    lines = [title, *wrap(conditions, int(11 * figure.get_figwidth()), max_lines=3)]
+    figure.suptitle("\n".join(lines), fontsize=11 if conditions else None)
+    figure.set_figheight(figure.get_figheight() + 0.18 * (len(lines) - 1))
 
 
 def plain(text: str) -> str:

@@ -1,28 +1,31 @@
 """The field over time at some sites."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats, distinct_sites
 from stpde.errors import InputError
-from stpde.models.base import PDERegression
 from stpde.models.inputs import read_table
-from stpde.plot.canvas import BLUE, PALE_BLUE, RED, panels, time_axis
-from stpde.plot.maps import at_mean_covariates, value_label
+from stpde.plot.canvas import BLUE, PALE_BLUE, RED, heading, panels, time_axis
+from stpde.plot.views import Fitted, view_of
 
 DEFAULT_SITES, MAX_SITES = 6, 60
 
 
-def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
+def site_curves(
+    model: Fitted, sites: ArrayLike | None = None, *, covariates: dict[str, Any] | None = None
+) -> Figure:
     """The estimate with its 95% posterior band, and any data, at each (x, y) site.
 
-    By default they are six well-observed sites that lie far apart.
+    By default they are six well-observed sites that lie far apart. `covariates` are as for
+    `field_map`.
     """
-    check_is_fitted(model)
-    estimate, layout, points = model.estimate_, model.layout_, model.estimate_.data.points
-    if estimate.basis.time_basis is None:
+    view = view_of(model, covariates)
+    layout, points = view.layout, view.support.points
+    if not view.has_time:
         raise InputError("Curves over time need a space-time model.")
     if sites is None:
         chosen = _spread_out(points)
@@ -31,21 +34,9 @@ def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
         if given.shape[1] != 2 or not 0 < len(given) <= MAX_SITES:
             raise InputError(f"sites must be 1 to {MAX_SITES} rows of x and y, not {given.shape}.")
         chosen = layout.projection.to_plane(given)
-    first, last = np.quantile(estimate.data.support.times, [0, 1])
-    cycles = (last - first) / getattr(estimate.basis.time_basis, "period", np.inf)
-    count = int(np.clip(3 * estimate.basis.shape[1] * max(2 * cycles, 1) - 8, 61, 2000))
-    times = np.linspace(first, last, count)
-    table = np.column_stack(
-        [
-            np.repeat(chosen, count, axis=0),
-            np.tile(times, len(chosen)),
-            np.tile(estimate.data.covariates.mean(axis=0), (count * len(chosen), 1)),
-        ]
-    )
-    etas, variances = estimate.predict(table, "posterior").reshape(2, -1, count)
-    response = estimate.family.mean
-    values, clock = at_mean_covariates(model), layout.clock
-    near = 1e-6 * np.ptp(model.mesh_.nodes, axis=0).max()
+    times, etas, variances = view.curves(chosen)
+    count, response, values, clock = len(times), view.family.mean, view.values, layout.clock
+    near = 1e-6 * np.ptp(points[:, :2], axis=0).max()
 
     figure, grid = panels(
         len(chosen), min(len(chosen), 2 if count > 300 else 3), (4.2 + 2 * (count > 300), 2.7)
@@ -59,6 +50,8 @@ def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
         axes.scatter(clock.to_user(points[here, 2]), values[here], size, RED, lw=0, zorder=3)
         if np.isfinite(mean).any():  # a few wide errors, as at the ends, would flatten the rest
             reach = 3 * np.nanquantile(error, 0.8)
+            if view.family.link != "identity":  # which would blow up any margin beyond the band
+                reach = np.minimum(reach, 1.96 * error)
             shown = np.r_[response(eta - reach), response(eta + reach), values[here]]
             if margin := 0.04 * (np.nanmax(shown) - np.nanmin(shown)):
                 axes.set_ylim(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
@@ -66,7 +59,7 @@ def site_curves(model: PDERegression, sites: ArrayLike | None = None) -> Figure:
         axes.set_title(f"({layout.projection.wrap(x):.7g}, {y:.7g})", fontsize=10)
         axes.ticklabel_format(axis="y", useOffset=False)
         time_axis(axes, clock.dates)
-    figure.suptitle(f"{value_label(layout)}: the estimate, its 95% band and the data")
+    heading(figure, f"{view.label}: the estimate, its 95% band and the data", view.conditions)
     return figure
 
 
