@@ -7,30 +7,29 @@ import numpy as np
 import pandas as pd
 
 from stpde.arrays import Floats, Indices, Mask
+from stpde.cli.columns import Columns, read_columns
 from stpde.cli.flags import note_repeats
 from stpde.cli.georeference import georeference
-from stpde.cli.long_table import long_table
+from stpde.cli.long_table import Needs, long_table
 from stpde.cli.long_table import require_columns as require_columns  # released from here
 from stpde.cli.regions import georeferenced, in_plane, regions_of, unmatched
 from stpde.errors import InputError, counted, name_some, note
-from stpde.families import FAMILIES, LogLinear
+from stpde.families import ALL_FAMILIES
 from stpde.geometry.polygons import Domain
 from stpde.geometry.projection import Projection
 from stpde.io.boundaries import Boundary, read_boundary
-from stpde.io.cells import Sheet, refuse
+from stpde.io.cells import TEXT, Sheet, refuse
 from stpde.io.coordinates import check_names, note_hemispheres
-from stpde.io.covariates import find_levels, indicators, is_labelled, is_numeric
-from stpde.io.date_parts import time_cells
+from stpde.io.covariates import find_levels, indicators, is_labelled
 from stpde.io.degrees import read_coordinates
-from stpde.io.numbers import Notation, read_numbers, truth_as_numbers
+from stpde.io.numbers import Notation
 from stpde.io.regions import UNKNOWN, Regions
 from stpde.io.screening import Roles, screen
-from stpde.io.times import read_times, read_times_as
 from stpde.layout import Clock, Covariate, Layout
 from stpde.spaces.regions import Shapes
 
 MAX_COVARIATE_CELLS = 200_000_000
-ROW_COLUMNS = ("rows", "X", "y", "weights", "offset", "regions", "ends")
+ROW_COLUMNS = ("rows", "X", "y", "weights", "offset", "regions", "ends", "columns", "sides")
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,8 @@ class Dataset:
     offset: Floats | None = None
     regions: Shapes | None = None
     ends: Floats | None = None
+    columns: pd.DataFrame | None = None  # numbers, dates and text, under the names given
+    sides: Indices | None = None  # -1 where y is a limit that the truth is below, 1 where above
 
     @property
     def has_time(self) -> bool:
@@ -81,53 +82,55 @@ class Dataset:
 
 
 def read_dataset(options: Namespace) -> Dataset:
+    """With the covariates in X, and text as indicators."""
+    data = read_observations(options)
+    assert data.columns is not None
+    columns = [data.columns[name] for name in dict.fromkeys(options.covariate + options.factor)]
+    covariates = tuple(
+        find_levels(cells) if cells.dtype == TEXT else Covariate(cells.name) for cells in columns
+    )
+    layout = replace(data.layout, covariates=covariates)
+    if len(layout.effects) * len(data.y) > MAX_COVARIATE_CELLS:
+        raise InputError(
+            f"Rows × covariates ({len(data.y):,} × {len(layout.effects)}) must be at most "
+            f"{MAX_COVARIATE_CELLS:,}. Use fewer covariates, or group their levels."
+        )
+    effects = [
+        indicators(one, cells, data.notation) if one.levels else cells
+        for one, cells in zip(covariates, columns, strict=True)
+    ]
+    return replace(data, X=np.column_stack([data.X, *effects]), layout=layout, columns=None)
+
+
+def read_observations(options: Namespace, needs: Needs | None = None) -> Dataset:
+    """With only the axes in X, and every column that was read in `columns`."""
     _require_consistent(options)
     note_repeats(options)
     regions = regions_of(options)
-    sheet, axes, time, value = long_table(options)
+    sheet, axes, time, value = long_table(options, needs)
     notation = Notation.of(sheet, options.decimal, options.missing, not options.keep_codes)
-    labels = [
-        name
-        for name in options.covariate + options.factor
-        if name in options.factor or not is_numeric(sheet.column(name), notation)
-    ]
-    numbers, in_degrees = {}, False
-    if not regions:
+    sites, in_degrees = None, False
+    if not regions and (needs is None or needs.has_sites):
         sites, in_degrees = read_coordinates(sheet, axes, notation)
-        numbers = dict(zip(axes, sites.T, strict=True))
-    numeric = [value, options.weight, options.exposure, *options.covariate, options.along]
-    numbers |= {
-        name: read_numbers(truth_as_numbers(sheet.column(name)), notation)
-        for name in numeric
-        if name is not None and name not in labels
-    }
-    clock = Clock()
-    if time is not None:
-        cells, form = time_cells(sheet, time, notation, options.time_format)
-        numbers[time], clock = read_times(cells, notation, form, options.timezone)
-        if options.until:
-            numbers[options.until] = read_ends(sheet, numbers[time], clock, notation, options)
+    found = read_columns(sheet, notation, time, value, options, needs)
+    numbers = ({} if sites is None else dict(zip(axes, sites.T, strict=True))) | found.numbers
     present = {name: ~np.isnan(values) for name, values in numbers.items()}
-    for name in filter(None, [*labels, options.key]):
-        present[name] = is_labelled(sheet.column(name), notation)
+    present |= {name: is_labelled(sheet.column(name), notation) for name in found.labels}
     kept = _weighty(_complete(present, sheet), numbers, sheet, options)
-    roles = _roles(sheet, None if regions else sites, numbers, value, time, labels, options)
-    kept = screen(sheet, kept, roles, notation.codes, bool(options.boundary))
-    _require_in_family(sheet.column(value)[kept], numbers[value][kept], options.family)
-    if regions:
-        found = regions.find(sheet.column(options.key))
-        kept = _matched(kept, regions, found, sheet.column(options.key), options.outside)
-    numbers = {name: values[kept] for name, values in numbers.items()}
+    roles = _roles(sheet, sites, found, value, time, options)
+    kept = screen(found.unexplained, kept, roles, notation.codes, bool(options.boundary))
+    if needs is None or needs.is_plain:
+        _require_in_family(sheet.column(value)[kept], numbers[value][kept], options.family)
 
-    covariates = tuple(
-        find_levels(sheet.column(name)[kept]) if name in labels else Covariate(name)
-        for name in dict.fromkeys(options.covariate + options.factor)
-    )
     boundary, shapes = _boundaries(options, axes), None
     if regions:
-        projection, domain = georeferenced(regions, found[kept], boundary, options.crs)
-        shapes, sites = in_plane(regions, found[kept], projection)
+        region = regions.find(sheet.column(options.key))
+        kept = _matched(kept, regions, region, sheet.column(options.key), options.outside)
+        projection, domain = georeferenced(regions, region[kept], boundary, options.crs)
+        shapes, sites = in_plane(regions, region[kept], projection)
         axes = axes if projection.centre is None else ("lon", "lat")
+    elif sites is None:
+        projection, domain, sites = Projection(), None, np.zeros((kept.sum(), 2))
     else:
         own, sites = _own_crs(sheet, sites, notation), sites[kept]
         if not (options.crs or own):
@@ -139,38 +142,19 @@ def read_dataset(options: Namespace) -> Dataset:
             own=own, in_degrees=in_degrees, rows=sheet.cells.index[kept],
         )  # fmt: skip
         sites = projection.to_plane(sites) if flat else sites
+    numbers = {name: values[kept] for name, values in numbers.items()}
+    clock = found.clocks.get(time, Clock())
     label = _rate(value, options, projection, clock)
     every_axis = (*axes, *filter(None, [time, options.along]))
-    layout = Layout(every_axis, label, covariates, projection, clock, tuple(options.missing))
-    if len(layout.effects) * kept.sum() > MAX_COVARIATE_CELLS:
-        raise InputError(
-            f"Rows × covariates ({kept.sum():,} × {len(layout.effects)}) must be at most "
-            f"{MAX_COVARIATE_CELLS:,}. Use fewer covariates, or group their levels."
-        )
-    columns = [sites, *(numbers[name] for name in layout.axes[2:])]
-    columns += [
-        indicators(one, sheet.column(one.name)[kept], notation) if one.levels else numbers[one.name]
-        for one in covariates
-    ]
+    layout = Layout(every_axis, label, (), projection, clock, tuple(options.missing))
     return Dataset(
-        sheet.cells[kept], np.column_stack(columns), numbers[value],
+        sheet.cells[kept], np.column_stack([sites, *(numbers[name] for name in every_axis[2:])]),
+        numbers.get(value, np.full(len(sites), np.nan)),
         numbers.get(options.weight, np.ones(len(sites))), layout, domain, notation,
         int(np.sum(~kept)), options.exposure and np.log(numbers[options.exposure]), shapes,
-        numbers.get(options.until),
+        numbers.get(options.until), found.frame(sheet, kept),
+        None if found.sides is None else found.sides[kept],
     )  # fmt: skip
-
-
-def read_ends(
-    sheet: Sheet, starts: Floats, clock: Clock, notation: Notation, options: Namespace
-) -> Floats:
-    cells = sheet.column(options.until)
-    ends = read_times_as(clock, cells, notation, options.time_format, options.timezone)
-    if (empty := ends <= starts).any():
-        hint = (
-            " A date is its first instant, so a whole day ends on the next." if clock.dates else ""
-        )
-        raise refuse(cells[empty], f", but an interval must end after it starts.{hint}")
-    return ends
 
 
 def _require_consistent(options: Namespace) -> None:
@@ -182,8 +166,10 @@ def _require_consistent(options: Namespace) -> None:
         raise InputError("--until needs a --time column, at which each interval starts.")
     if options.total and not (options.regions or options.until):
         raise InputError("--total needs --regions or --until, over which values are totals.")
-    if options.exposure and not isinstance(FAMILIES[options.family], LogLinear):
-        raise InputError("--exposure needs --family poisson or gamma.")
+    if options.exposure and ALL_FAMILIES[options.family].link != "log":
+        raise InputError(
+            "--exposure needs --family poisson or gamma, negative_binomial or tweedie."
+        )
     if options.exposure and options.total:
         raise InputError("--total makes area and duration the exposure. Give it or --exposure.")
 
@@ -191,18 +177,19 @@ def _require_consistent(options: Namespace) -> None:
 def _roles(
     sheet: Sheet,
     sites: Floats | None,
-    numbers: dict[str, Floats],
+    found: Columns,
     value: str,
     time: str | None,
-    labels: list[str],
     options: Namespace,
 ) -> Roles:
     def named(*names: str | None) -> dict[str, Floats]:
-        return {name: numbers[name] for name in names if name in numbers}
+        return {name: found.numbers[name] for name in names if name in found.numbers}
 
-    levels = {name: pd.factorize(sheet.column(name))[0] for name in [*labels, options.key] if name}
+    dates = [name for name in options.covariate if name in found.clocks]
+    measured = [name for name in [value, *options.covariate] if name not in dates]
+    levels = {name: pd.factorize(sheet.column(name))[0] for name in found.labels}
     others = named(options.along, options.until) | levels
-    return Roles(sites, named(time), named(value, *options.covariate), others)
+    return Roles(sites, named(time, *dates), named(*measured), others)
 
 
 def _own_crs(sheet: Sheet, sites: Floats, notation: Notation) -> str | None:
@@ -251,7 +238,7 @@ def _weighty(kept: Mask, numbers: dict[str, Floats], sheet: Sheet, options: Name
 
 
 def _require_in_family(cells: pd.Series, values: Floats, name: str) -> None:
-    family = FAMILIES[name]
+    family = ALL_FAMILIES[name]
     if (bad := ~family.allows(values)).any():
         raise refuse(cells[bad], f", but a {name} value must be {family.allowed}.")
 

@@ -13,12 +13,13 @@ from stpde import InputError, plot
 from stpde.arrays import Floats
 from stpde.cli.candidates import candidates, fit_best
 from stpde.cli.dataset import Dataset, read_dataset
-from stpde.cli.flags import fit_options
+from stpde.cli.flags import given_flags
 from stpde.cli.meshing import meshed
 from stpde.cli.negatives import may_go_negative, note_negatives
 from stpde.cli.outputs import write_fit
 from stpde.cli.predicting import requested_times
 from stpde.cli.remarks import remarks
+from stpde.families import ALL_FAMILIES, FAMILIES
 from stpde.geometry.polygons import width_of
 from stpde.io.folders import require_own
 from stpde.models.base import PDERegression
@@ -29,6 +30,7 @@ from stpde.spaces.splines import CubicSplines
 
 MOST_ROWS_PROFILED = 3_000  # a profile takes a dozen more fits
 FOR_PROFILES = {"splines", "breaks", "hermite", "drift", "time_step", "components", "nu", "level"}
+FOR_FORMULAS = {"raster", "set", "no_priors"}
 FOR_BOTH = {
     *["data", "out", "x", "y", "time", "along", "value", "wide", "covariate", "factor", "crs"],
     *["at", "sheet", "encoding", "decimal", "missing", "keep_codes", "time_format", "timezone"],
@@ -44,6 +46,11 @@ def run(options: Namespace) -> None:
 
         profiles.run(options)
         return
+    if _fits_a_formula(options):
+        from stpde.cli import formula_fit
+
+        formula_fit.run(options)
+        return
     with remarks() as said:
         data, mesh = meshed(read_dataset(options), options)
         times = _map_times(options, data)
@@ -51,8 +58,8 @@ def run(options: Namespace) -> None:
         choice = fit_best(candidates(data, mesh, options), fit, data, options)
         model = choice.model
         model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
-        if may_go_negative(model):
-            note_negatives(model, _coarse_map(model, data), "the map")
+        if may_go_negative(link := ALL_FAMILIES[options.family].link, y := model.estimate_.data.y):
+            note_negatives(link, y, data.layout.value, _coarse_map(model, data), "the map")
     figures, drawings = describe(model), _drawings(model, times, options.profile)
     figures["choice"] = {"model": choice.name, "reason": choice.reason, "errors": choice.errors}
     prediction = _fitted_values(model, data, options)
@@ -103,13 +110,18 @@ def _areal_rows(data: Dataset, options: Namespace) -> dict[str, Any]:
     }
 
 
+def _fits_a_formula(options: Namespace) -> bool:
+    return options.formula is not None or options.family not in FAMILIES
+
+
 def _refuse_stray_flags(options: Namespace) -> None:
     """Refuse flags for profiles in the fit of a field, and the reverse: they have no effect."""
-    along, defaults = options.along is not None, fit_options(["-", "--out", "-"])
-    given = {name for name, value in vars(defaults).items() if value != getattr(options, name)}
+    along, given = options.along is not None, given_flags(options)
     if stray := sorted(given - FOR_BOTH - FOR_PROFILES if along else given & FOR_PROFILES):
         why = "does not apply to profiles, which --along asks for" if along else "needs --along"
         raise InputError(f"--{stray[0].replace('_', '-')} {why}.")
+    if not _fits_a_formula(options) and (stray := sorted(given & FOR_FORMULAS)):
+        raise InputError(f"--{stray[0].replace('_', '-')} needs a --formula.")
 
 
 def _map_times(options: Namespace, data: Dataset) -> Floats | None:

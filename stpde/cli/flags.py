@@ -65,16 +65,34 @@ def fit_options(arguments: Sequence[str]) -> Namespace:
     return command.parse_args(arguments)
 
 
+def given_flags(options: Namespace) -> set[str]:
+    """The options of `stpde fit` that differ from their defaults."""
+    defaults = vars(fit_options(["-", "--out", "-"]))
+    return {name for name, value in defaults.items() if value != getattr(options, name)}
+
+
 def fit_flags(command: ArgumentParser) -> None:
     data_flags(command)
     _region_flags(command)
     add = model_flags(command)
     add(
-        "--family",
-        choices=["gaussian", "poisson", "binomial", "gamma"],
-        default="gaussian",
-        help="of the value: poisson for counts; binomial for 0 or 1, or a share of --weight trials",
+        "--formula",
+        metavar="TEXT",
+        help="names the columns and the terms, as in 'z ~ gear + s(depth) + (1 | g) + field(x, y)'",
     )
+    add(
+        "--family",
+        choices=[
+            *["gaussian", "student", "censored_gaussian", "poisson", "negative_binomial"],
+            *["binomial", "gamma", "tweedie"],
+        ],
+        default="gaussian",
+        metavar="NAME",
+        help="of the value: gaussian; student for outliers; censored_gaussian for limits such as "
+        "<0.5; poisson or negative_binomial for counts; binomial for 0 or 1, or a share of "
+        "--weight trials; gamma for amounts, or tweedie if some are zero",
+    )
+    add("--no-priors", action="store_true", help="fit a formula by plain REML")
     add("--exposure", metavar="COL", help="what a count is out of, such as the population")
     add(
         "--period",
@@ -89,6 +107,9 @@ def fit_flags(command: ArgumentParser) -> None:
         action=Switch,
         help="draw the GCV or REML profile (default: up to 3,000 rows)",
     )
+    _covariate_flags(
+        command, "for the maps, and for the sites if the table lacks it", "for the maps"
+    )
     _profile_flags(command)
     reading_flags(command)
 
@@ -102,6 +123,7 @@ def predict_flags(command: ArgumentParser) -> None:
     add("--level", type=float, metavar="U", help="of the grid, for a model of profiles")
     add("--out", type=Path, metavar="FILE", help="a grid's .tif, .nc or .csv; or the points' .csv")
     add("--no-se", action="store_true", help="leave out the standard errors")
+    _covariate_flags(command, "for the grid or the points", "for every cell or point")
     _region_flags(command)
     reading_flags(command)
 
@@ -159,6 +181,17 @@ def data_flags(command: ArgumentParser) -> None:
     add("--land-layer", metavar="NAME", help="likewise, of a file of land")
     add("--crs", help="of x and y, and of a boundary that states none: EPSG:4326, say, or 'planar'")
     add("--outside", choices=["drop", "snap"], help="what to do with sites outside the boundary")
+
+
+def _covariate_flags(command: ArgumentParser, of_raster: str, of_value: str) -> None:
+    group = command.add_argument_group("covariates of a formula; repeat for more")
+    for flag, metavar, purpose in [
+        ("--raster", "COL=FILE", f"a GeoTIFF or NetCDF file of a column, {of_raster}"),
+        ("--set", "COL=VALUE", f"one value of a column, {of_value}"),
+    ]:
+        group.add_argument(
+            flag, action="append", default=[], type=_pair, metavar=metavar, help=purpose
+        )
 
 
 def _region_flags(command: ArgumentParser) -> None:
@@ -242,6 +275,13 @@ def positive(text: str) -> float:
     except ValueError:
         pass
     raise ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, _, value = map(str.strip, text.partition("="))
+    if not (name and value):
+        raise ArgumentTypeError(f"must be a column, = and its value or file, not {text!r}")
+    return name, value
 
 
 def _numbers(text: str) -> list[float]:

@@ -12,14 +12,14 @@ from stpde.cli.dataset import Dataset
 from stpde.errors import InputError, counted, name_some, note
 from stpde.io.coordinates import MAY_BE_LAND, MAY_BE_WATER, advice_on_outsiders
 from stpde.models.areal import read_support
-from stpde.models.doubts import describe_crowding
+from stpde.models.diagnostics import describe_crowding
 
 # A site this near, as a share of the region's width, is outside only by the outline's error.
 NEAR = 1e-3
 
 
-def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
-    """The mesh, and the data with every site inside it."""
+def meshed(data: Dataset, options: Namespace, is_final: bool = True) -> tuple[Dataset, Mesh]:
+    """The mesh, and the data with every site inside it. Unless `is_final`, a fit may refine it."""
     sites, n_nodes = distinct_sites(data.X)[0], nodes_wanted(data, options)
     if data.regions is not None:
         return _meshed_regions(data, n_nodes, options.outside)
@@ -32,7 +32,8 @@ def meshed(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
     if share < 0.5:
         mesh = Mesh.from_polygon(data.domain, n_nodes=int(min(n_nodes / share, 100_000)))
         data = _inside(data, mesh, "snap", bool(options.land))
-    _note_if_coarse(mesh, data)
+    if is_final:
+        note_if_coarse(mesh, data)
     return data, mesh
 
 
@@ -55,7 +56,7 @@ def _meshed_regions(data: Dataset, n_nodes: int, outside: str | None) -> tuple[D
     return data.keeping(inside).without_absent_levels(), mesh
 
 
-def _note_if_coarse(mesh: Mesh, data: Dataset) -> None:
+def note_if_coarse(mesh: Mesh, data: Dataset) -> None:
     if (crowding := describe_crowding(mesh, data.X)) is not None:
         note(
             f"The mesh is too coarse for the sites: {crowding}, so the map cannot show how they "

@@ -1,4 +1,4 @@
-"""The folder that stpde fit writes, for a model of either kind."""
+"""The folder that stpde fit writes, for a model of any kind."""
 
 import json
 import warnings
@@ -20,26 +20,31 @@ from stpde.progress import progress
 
 if TYPE_CHECKING:
     from stpde.functional import FDCM
+    from stpde.models.additive.model import Model
     from stpde.models.base import PDERegression
 
 
 def write_fit(
     out: Path,
-    model: "PDERegression | FDCM",
+    model: "PDERegression | FDCM | Model",
     data: Dataset,
     prediction: Floats,
     figures: dict[str, Any],
     summary: str,
     said: dict[str, list[str]],
     drawings: Mapping[str, Callable[[], Figure]],
+    **columns: Floats,
 ) -> None:
-    """Write the model, its figures in numbers and as a `summary`, and the drawings; and say so."""
+    """Write the model, its figures in numbers and as a `summary`, and the drawings; and say so.
+
+    Any `columns` follow the fitted values and the residuals.
+    """
     figures = figures | {"dropped": data.dropped} | said
     text = "\n".join([summary, "", *remark_lines(said)]) if any(said.values()) else summary
     with output_folder(out, "fit") as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         model.save(folder / FILE_IN_FOLDER)
-        results = {"fitted": prediction, "residual": data.y - prediction}
+        results = {"fitted": prediction, "residual": data.y - prediction} | columns
         write_csv(with_columns(data.rows, results), folder / "fitted.csv")
         (folder / "summary.json").write_text(json.dumps(figures, indent=2) + "\n", "utf-8")
         (folder / "summary.txt").write_text(text + "\n", "utf-8")

@@ -2,19 +2,23 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
 from pyproj import CRS
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Mask
 from stpde.cli.long_table import require_columns
+from stpde.cli.regions import in_plane, unmatched
 from stpde.errors import note
 from stpde.geometry.projection import conversion
 from stpde.io.cells import Sheet
-from stpde.io.coordinates import WGS84, are_lon_lat, usual_axes
+from stpde.io.coordinates import WGS84, are_lon_lat, could_be_degrees, usual_axes
 from stpde.io.crs import read_crs
 from stpde.io.date_parts import parts_of, time_cells, time_columns_of
 from stpde.io.degrees import read_coordinates
 from stpde.io.numbers import Notation
+from stpde.io.regions import UNKNOWN, Regions
 from stpde.io.shapes import without_remarks
 from stpde.io.sheets import read_sheet
 from stpde.io.times import read_times_as
@@ -22,7 +26,10 @@ from stpde.layout import Layout
 
 
 class Points:
-    """A table with the fit's columns, and `others`. With a `key`, its rows name regions."""
+    """A table with the fit's columns, and `others`. With a `key`, its rows name regions.
+
+    An axis whose name in the layout is empty is not read.
+    """
 
     def __init__(
         self,
@@ -30,19 +37,37 @@ class Points:
         layout: Layout,
         others: Iterable[str | None],
         key: str | None = None,
+        optional: Iterable[str] = (),
     ) -> None:
-        self._options, self._layout = options, layout
+        self._options, self._layout, self._key = options, layout, key
         times = [name for name in layout.axes[2:3] if name]
         names = [*filter(None, others), *(covariate.name for covariate in layout.covariates)]
-        wanted = [*([key] if key else layout.axes[:2]), *names]
+        wanted = [*([key] if key else filter(None, layout.axes[:2])), *names, *optional]
         wanted += [part for name in times for part in time_columns_of(name)]
         sheet = read_sheet(options.points, wanted, options.encoding, options.sheet)
         self._axes = _axes(sheet, layout)
         names += [part for name in times for part in parts_of(sheet, name)]
-        require_columns(sheet, [*([key] if key else self._axes), *names])
-        self.sheet = sheet if key else without_remarks(sheet, *self._axes)
+        place = [key] if key else list(self._axes) if layout.axes[0] else []
+        require_columns(sheet, [*place, *names])
+        self.sheet = sheet if len(place) < 2 else without_remarks(sheet, *self._axes)
         missing = [*layout.missing, *options.missing]
         self.notation = Notation.of(self.sheet, options.decimal, missing, codes=False)
+
+    def places(self, regions: Regions | None, fitted: Floats) -> tuple[Any, Mask]:
+        """Each row's site or polygon in the plane of the `fitted` points, and if it has one."""
+        sheet, projection = self.sheet, self._layout.projection
+        if regions is None or self._key is None:
+            sites = projection.to_plane(self.sites())
+            return sites, np.isfinite(sites[:, 0]) & np.isfinite(sites[:, 1])
+        keys = sheet.column(self._key)
+        found, shapes = regions.find(keys), np.full(len(keys), None)
+        if not (known := found != UNKNOWN).all():
+            note(f"{unmatched(regions, keys, found)}.")
+        if known.any():
+            # Beside a model in metres, such small numbers can only be degrees.
+            far = projection.centre is None and not could_be_degrees(fitted).all()
+            shapes[known] = in_plane(regions, found[known], projection, degrees=far)[0]
+        return shapes, known
 
     def sites(self) -> Floats:
         """In the coordinates of the fitted data."""

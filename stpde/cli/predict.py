@@ -3,14 +3,15 @@
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stpde import load
-from stpde.arrays import Floats, Mask
-from stpde.cli.dataset import read_ends
+from stpde.arrays import Floats
+from stpde.cli.columns import read_ends
 from stpde.cli.flags import note_repeats
 from stpde.cli.meshing import snap_near
 from stpde.cli.negatives import note_negatives
@@ -21,14 +22,12 @@ from stpde.cli.predicting import (
     requested_times,
     write_points,
 )
-from stpde.cli.regions import in_plane, regions_of, unmatched
+from stpde.cli.regions import regions_of
 from stpde.cli.remarks import remark_lines, remarks
 from stpde.errors import InputError, note
 from stpde.families import LogLinear
-from stpde.io.coordinates import could_be_degrees
 from stpde.io.grids import grid_writer
 from stpde.io.kinds import Kind, kind_of
-from stpde.io.regions import UNKNOWN, Regions
 from stpde.models.areal import sizes
 from stpde.models.base import PDERegression
 
@@ -46,18 +45,31 @@ def run(options: Namespace) -> None:
             flag, what = ("--at", "times") if options.at else ("--level", "levels")
             raise InputError(f"{flag} is for a grid. Points have their {what} in their own column.")
         model = load(options.model)
-        if not isinstance(model, PDERegression):
-            from stpde.cli.profile_predictions import (
-                predict,  # which no other model should wait for
-            )
-
-            predict(model, options)
-        elif options.level is not None:
-            raise InputError("--level is for a model of profiles.")
-        else:
-            (_on_grid if options.points is None else _at_points)(model, options)
+        _predictor(model, options)(model, options)
     for line in remark_lines(said):
         print(line, file=sys.stderr)
+
+
+def _predictor(model: Any, options: Namespace) -> Callable[[Any, Namespace], None]:
+    """What serves a model of this kind, imported only now so that no other kind waits for it."""
+    has_formula = not isinstance(model, PDERegression) and hasattr(model, "formula")
+    if not has_formula and (options.raster or options.set):
+        raise InputError("--raster and --set are for a model that was fitted with --formula.")
+    if not (has_formula or isinstance(model, PDERegression)):
+        from stpde.cli import profile_predictions
+
+        return profile_predictions.predict
+    if options.level is not None:
+        raise InputError("--level is for a model of profiles.")
+    if options.until and len(model.layout_.axes) == 2:
+        raise InputError("--until needs a model with time.")
+    if options.total and not (options.regions or options.until):
+        raise InputError("--total needs --regions or --until, over which to sum.")
+    if has_formula:
+        from stpde.cli import formula_predictions
+
+        return formula_predictions.predict
+    return _on_grid if options.points is None else _at_points
 
 
 def _require_grid_flags(options: Namespace) -> None:
@@ -72,7 +84,7 @@ def _on_grid(model: PDERegression, options: Namespace) -> None:
     grid = model.grid(options.grid, requested_times(options, layout), se=not options.no_se)
     write(grid, layout)
     if not layout.covariates:
-        note_negatives(model, grid["field"].values, "the cells")
+        _note_negatives(model, grid["field"].values, "the cells")
     note_covariates_at_zero(layout)
     if (link := model.estimate_.family.link) != "identity":
         note(f"The grid holds the {link} of {layout.value}.")
@@ -80,10 +92,6 @@ def _on_grid(model: PDERegression, options: Namespace) -> None:
 
 def _at_points(model: PDERegression, options: Namespace) -> None:
     layout, regions = model.layout_, regions_of(options)
-    if options.until and len(layout.axes) == 2:
-        raise InputError("--until needs a model with time.")
-    if options.total and not (regions or options.until):
-        raise InputError("--total needs --regions or --until, over which to sum.")
     if options.total and _has_own_exposure(model):
         raise InputError(
             f"The model gives {layout.value}, which has no total over an area or a time. Leave out "
@@ -91,19 +99,24 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
         )
     points = Points(options, layout, [options.until], options.key)
     sheet = points.sheet
-    places, complete = _places(points, model, regions, options.key)
+    places, complete = points.places(regions, model.mesh_.nodes)
     times, covariates = _numbers(points, model, options)
     complete &= np.isfinite(np.hstack([times, covariates])).all(axis=1)
     known: Any = None
     if complete.any():
         known = _predict(model, places[complete], times[complete], covariates[complete], options)
-        note_negatives(model, np.atleast_2d(known)[0], "the rows")
+        _note_negatives(model, np.atleast_2d(known)[0], "the rows")
     beyond = "outside the region"
     if len(layout.axes) == 3:
         beyond += " or the period fitted"
     write_points(sheet, complete, known, beyond, options)
     if model.estimate_.data.offset.any() and not options.total:
         note(f"Predictions are of {layout.value}, with no offset.")
+
+
+def _note_negatives(model: PDERegression, values: Floats, what: str) -> None:
+    estimate = model.estimate_
+    note_negatives(estimate.family.link, estimate.data.y, model.layout_.value, values, what)
 
 
 def _has_own_exposure(model: PDERegression) -> bool:
@@ -148,24 +161,6 @@ def _predict(
         total=options.total,
         return_std=not options.no_se,
     )
-
-
-def _places(
-    points: Points, model: PDERegression, regions: Regions | None, key: str
-) -> tuple[Any, Mask]:
-    """Each row's site or polygon in the plane, and whether it has one."""
-    sheet, layout = points.sheet, model.layout_
-    if regions is None:
-        sites = layout.projection.to_plane(points.sites())
-        return sites, np.isfinite(sites[:, 0]) & np.isfinite(sites[:, 1])
-    found, shapes = regions.find(sheet.column(key)), np.full(len(sheet.cells), None)
-    if not (known := found != UNKNOWN).all():
-        note(f"{unmatched(regions, sheet.column(key), found)}.")
-    if known.any():
-        # Beside a model in metres, such small numbers can only be degrees.
-        far = layout.projection.centre is None and not could_be_degrees(model.mesh_.nodes).all()
-        shapes[known] = in_plane(regions, found[known], layout.projection, degrees=far)[0]
-    return shapes, known
 
 
 def _numbers(points: Points, model: PDERegression, options: Namespace) -> tuple[Floats, Floats]:

@@ -54,8 +54,18 @@ def note_covariates_at_zero(layout: Layout) -> None:
         note(f"The grid holds the field alone, with {', '.join(layout.effects)} at zero.")
 
 
-def write_points(sheet: Sheet, complete: Mask, known: Any, beyond: str, options: Namespace) -> None:
-    """The table, with the `known` means and any errors of its complete rows."""
+def write_points(
+    sheet: Sheet,
+    complete: Mask,
+    known: Any,
+    beyond: str,
+    options: Namespace,
+    explained: Mask | None = None,
+) -> None:
+    """The table, with the `known` means and any errors of its complete rows.
+
+    Rows with no result get a note, unless they are already `explained`.
+    """
     names = ["prediction", "se"][: 2 - options.no_se]
     results = {name: np.full(len(complete), np.nan) for name in names}
     if complete.any():
@@ -65,7 +75,7 @@ def write_points(sheet: Sheet, complete: Mask, known: Any, beyond: str, options:
         (~complete, "with a missing value"),
         (complete & np.isnan(results["prediction"]), beyond),
     ]:
-        if empty.any():
+        if (empty := empty if explained is None else empty & ~explained).any():
             rows = name_some(sheet.cells.index[empty], "row")
             note(f"No prediction for {counted(empty.sum(), 'point')} {reason}: {rows}.")
     table = with_columns(sheet.cells, results)

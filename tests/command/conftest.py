@@ -25,12 +25,12 @@ class Outcome(NamedTuple):
 
 @pytest.fixture
 def stpde(capsys, tmp_path, monkeypatch):
-    """Runs a command line in a scratch folder."""
+    """Runs a command line, or its words, in a scratch folder."""
     monkeypatch.chdir(tmp_path)
 
     def run(line):
         try:
-            status = main(line.split())
+            status = main(line.split() if isinstance(line, str) else line)
         except SystemExit as stop:
             status = stop.code
         return Outcome(status, *capsys.readouterr())
