@@ -16,7 +16,7 @@ from stpde.arrays import Floats
 from stpde.geometry.polygons import Domain
 from stpde.models.gridding import cell_centres
 
-CELLS = 20_000  # within the region, over all panels: a field without a mesh is costly at each
+CELLS = 12_000  # within the region, over all panels: a field without a mesh is costly at each
 LEAST_CELLS, MOST_ACROSS = 4_000, 500
 
 

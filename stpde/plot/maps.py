@@ -24,8 +24,8 @@ from stpde.plot.views import value_label as value_label
 
 DEFAULT_PANELS, MAX_PANELS = 6, 60
 MOST_SITES_DRAWN = 1500
-# Amounts get a logarithmic scale if they span the first ratio, and it spans at most the second.
-LOG_SCALE_FROM, LOG_SCALE_TO = 30, 1000
+SKEWED = 6  # amounts that reach so many times their median get a logarithmic scale
+WIDEST_RATIO = 1000  # of that scale's ends
 
 
 def field_map(
@@ -102,9 +102,9 @@ def _map(view: View, times: ArrayLike | None, se: bool) -> Figure:
 
 
 def _norm(seen: Floats, is_amount: bool) -> Normalize:
-    low, high = np.percentile(seen if seen.size else 0, [0.1, 99.9])
-    if is_amount and high > LOG_SCALE_FROM * low:
-        return LogNorm(max(low, high / LOG_SCALE_TO), high)
+    low, median, high = np.percentile(seen if seen.size else 0, [0.1, 50, 99.9])
+    if is_amount and high > SKEWED * median:
+        return LogNorm(max(low, high / WIDEST_RATIO), high)
     return Normalize(low, high)
 
 

@@ -152,6 +152,14 @@ def test_many_levels_and_dates_with_no_term_in_space(fit, stpde):
     assert_allclose(stpde("predict out data.csv").table.prediction, model.predict(table), 1e-4)
 
 
+def test_a_wide_table_takes_its_names_from_the_formula(fit, hauls):
+    table = hauls.assign(when=hauls.date.dt.strftime("%Y-%m-%d"))
+    table.pivot(index=["x", "y"], columns="when", values="z").to_csv("wide.csv")
+    formula = f"z ~ rw(date) + {FIELD}"
+    assert fit(f"wide.csv --wide --formula '{formula}'").status == 0
+    assert_allclose(load("out").predict(hauls), Model(formula).fit(hauls).predict(hauls), atol=1e-3)
+
+
 def test_regions_in_degrees(fit, stpde):
     west, south = np.meshgrid(10 + np.arange(4) / 10, 45 + np.arange(3) / 10)
     shapes = shapely.box(west, south, west + 0.1, south + 0.1).ravel()
