@@ -1,6 +1,6 @@
 """The shape (a, b) of a PDE penalty's diffusion in space, together with its λ."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -36,20 +36,16 @@ def _trial(smoothing: Smoothing, x: Floats) -> Trial | None:
 
 def most_likely_shape(smoothing: Smoothing, lambda_s: float) -> Floats:
     """By REML, with λ chosen too if it is NaN."""
-    low, high = lambda_ranges(smoothing.basis, smoothing.sampling.support, smoothing.weights)[0]
-    low = min(low, high - SCAN_STRIDE)
-
-    def score_at(x: Floats) -> float:
-        return trial.score if (trial := _trial(smoothing, x)) else np.inf
-
+    score_at, (low, high) = partial(_score, smoothing), _scan_range(smoothing)
     # Narrow ridges look like noise to an isotropic fit, whose score is then flat in K.
     starts = [np.r_[np.log(lambda_s), shape] for shape in starting_shapes()]
-    lower, upper = np.log([lambda_s, lambda_s])
     if np.isnan(lambda_s):
-        starts = [scanned(score_at, x, 0, low, high, SCAN_STRIDE)[0] for x in starts]
-        lower, upper = low - REACH, high + REACH
+        valleys = [scanned(score_at, x, 0, low, high, SCAN_STRIDE) for x in starts]
+        start, lower, upper = min(valleys, key=lambda one: one.score).x, low - REACH, high + REACH
+    else:
+        start, lower, upper = min(starts, key=score_at), np.log(lambda_s), np.log(lambda_s)
     search: Descent[Trial] = Descent(np.r_[lower, -BOUND], np.r_[upper, BOUND])
-    search.start_at(min(starts, key=score_at))
+    search.start_at(start)
     search.minimise(lambda x: _trial(smoothing, x), TOLERANCE, Trial.information, refresh=True)
     return search.x[1:]
 
@@ -69,6 +65,19 @@ def closest_shapes(smoothing: Smoothing, lambdas: Floats) -> list[Floats]:
     return shapes
 
 
-def least_score(smoothing: Smoothing, lambdas: Floats, shape: Floats) -> float:
+def least_score(smoothing: Smoothing, lambda_s: float, shape: Floats) -> float:
     """The criterion for this shape, at its best λ if that is NaN."""
-    return smoothing.holding(shape).choose(lambdas)[0].score
+    score_at, x = partial(_score, smoothing), np.r_[np.log(lambda_s), shape]
+    if not np.isnan(lambda_s):
+        return score_at(x)
+    x = scanned(score_at, x, 0, *_scan_range(smoothing), SCAN_STRIDE).x
+    return scanned(score_at, x, 0, x[0] - 0.5, x[0] + 0.5, 0.5).score
+
+
+def _score(smoothing: Smoothing, x: Floats) -> float:
+    return trial.score if (trial := _trial(smoothing, x)) else np.inf
+
+
+def _scan_range(smoothing: Smoothing) -> tuple[float, float]:
+    low, high = lambda_ranges(smoothing.basis, smoothing.sampling.support, smoothing.weights)[0]
+    return min(low, high - SCAN_STRIDE), high

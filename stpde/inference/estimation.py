@@ -1,7 +1,7 @@
 """Parameters that maximise the restricted likelihood, times any priors on them."""
 
 from functools import cached_property
-from weakref import proxy
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from stpde.progress import progress
 
 MODE_TOLERANCE, NUDGE = 1e-6, 1e-5
 ROUGHEST = 0.03  # a tolerance that gradients from random probes can meet
+
+
+class Best(NamedTuple):
+    """What is kept of the best trial, whose factor is large."""
+
+    x: Floats
+    score: float
+    gradient: Any  # if the back end is iterative
 
 
 class Estimation:
@@ -33,7 +41,7 @@ class Estimation:
         self.coordinates = coordinates
         self.centres, precisions = self.coordinates.prior()
         self.precisions = precisions if use_priors else 0 * precisions
-        self.best: Trial | None = None
+        self.best: Best | None = None
 
     def mode(self, values: Floats) -> Mode:
         of_priors, of_family = np.split(values, [len(values) - len(self.likelihood.values)])
@@ -43,7 +51,8 @@ class Estimation:
     def at(self, x: Floats) -> "Trial":
         trial = Trial(self, x)
         if self.best is None or trial.score < self.best.score:
-            self.best, self.eta = trial, trial.laplace.mode.eta
+            gradient = trial.gradient if self.backend.is_iterative else None
+            self.best, self.eta = Best(x, trial.score, gradient), trial.laplace.mode.eta
         return trial
 
     def maximise(self, start: Floats, tolerance: float) -> "Trial":
@@ -81,7 +90,7 @@ class Trial:
         self.laplace = Laplace(estimation.mode(self.values))
         self._jacobian = estimation.coordinates.jacobian(self.values)
         self._precisions, self._departure = estimation.precisions, x - estimation.centres
-        self._estimation = proxy(estimation)  # a cycle would keep old factors alive
+        self._estimation = estimation
         if not estimation.backend.is_iterative:
             self.score = self.laplace.score + float(self._precisions @ self._departure**2)
         elif (best := estimation.best) is None:

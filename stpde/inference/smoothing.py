@@ -7,8 +7,8 @@ from the rough side.
 
 from collections.abc import Callable
 from contextlib import suppress
-from copy import copy
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_simpson
@@ -47,12 +47,6 @@ class Smoothing:
     ) -> None:
         self.backend, self.basis, self.y, self.weights = backend, basis, y, weights
         self.sampling, self.criterion, self._values = sampling, criterion, values
-
-    def holding(self, shape: Floats) -> "Smoothing":
-        """Over the λ alone."""
-        held = copy(self)
-        held._values = lambda lambdas: self._values(np.r_[lambdas, shape])
-        return held
 
     def at(self, lambdas: Floats, backend: Backend | None = None) -> Criterion:
         factor = (backend or self.backend).at(self._values(lambdas)).factorise(self.weights)
@@ -151,7 +145,7 @@ class Smoothing:
 
         x, curvatures = np.where(free, (low + high) / 2, lower), np.ones(len(given))
         for axis in np.flatnonzero(free).tolist():
-            x, curvatures[axis] = scanned(score_at, x, axis, low[axis], high[axis], stride)
+            x, _, curvatures[axis] = scanned(score_at, x, axis, low[axis], high[axis], stride)
         search: Descent[Point] = Descent(lower, upper)
         search.start_at(x, np.diag(curvatures))
         precision = 2e-3 if self.basis.separable else 0.01  # in log λ
@@ -176,6 +170,12 @@ class Point:
         return completed(gradient, self.score, self._score_at, NUDGE)
 
 
+class Valley(NamedTuple):
+    x: Floats
+    score: float
+    curvature: float
+
+
 def scanned(
     score_at: Callable[[Floats], float],
     x: Floats,
@@ -183,10 +183,8 @@ def scanned(
     low: float,
     high: float,
     stride: float,
-) -> tuple[Floats, float]:
-    """The best point of a grid along one axis, moved to the vertex of the parabola through it and
-    its neighbours; and that parabola's curvature.
-    """
+) -> Valley:
+    """Along one axis: the parabola through the best point of a grid and its neighbours."""
     grid = np.linspace(high, low, 1 + max(int(np.ceil((high - low) / stride)), 2))
     along = np.where(np.arange(len(x)) == axis, grid[:, None], x)
     scores = np.array([score_at(point) for point in along])
@@ -194,8 +192,9 @@ def scanned(
     middle = min(max(best, 1), len(grid) - 2)
     before, centre, after = scores[middle - 1 : middle + 2]
     if not np.isfinite(before + centre + after):
-        return along[best], 1.0
+        return Valley(along[best], scores[best], 1)
     bend = before - 2 * centre + after
-    if best == middle and bend > 0:
-        along[best, axis] += spacing * (before - after) / (2 * bend)
-    return along[best], max(abs(bend) / spacing**2, TOLERANCE)
+    shift = (before - after) / (2 * bend) if best == middle and bend > 0 else 0
+    along[best, axis] += spacing * shift
+    curvature = max(abs(bend) / spacing**2, TOLERANCE)
+    return Valley(along[best], scores[best] - bend * shift**2 / 2, curvature)

@@ -14,9 +14,10 @@ from stpde.inference.estimation import Estimation, Trial
 from stpde.priors.loading import Design
 from stpde.progress import progress
 
-STEP = 2e-3
+STEP, ROUGH_STEP = 2e-3, 0.2  # the second for gradients that come from random probes
 LEAST_CURVATURE = 1e-6  # a direction as flat as this is bounded by the search alone
 WIDEST = 1.0  # a standard error on the working scale, beyond which nothing is linear
+SCALES = ("sd", "sigma", "phi", "shape", "theta")
 
 
 class Snapshot(NamedTuple):
@@ -34,7 +35,8 @@ class Uncertainty:
     def __init__(self, estimation: Estimation, trial: Trial, known: Mask) -> None:
         self._estimation, self._trial, self._axes = estimation, trial, np.eye(len(known))[~known]
         box = estimation.coordinates
-        self._steps = STEP * np.where(trial.x - box.lower < box.upper - trial.x, 1, -1)[~known]
+        step = ROUGH_STEP if estimation.backend.is_iterative else STEP
+        self._steps = step * np.where(trial.x - box.lower < box.upper - trial.x, 1, -1)[~known]
 
     @cached_property
     def covariance(self) -> Floats:
@@ -53,12 +55,17 @@ class Uncertainty:
         return self._snapshots[0].fixed_covariance + errors @ errors.T
 
     def degrees_of_freedom(self, contrasts: Floats) -> Floats:
-        """Satterthwaite's, for the combination of the fixed effects that each row gives."""
+        """Satterthwaite's, for the combination of the fixed effects that each row gives.
+
+        Its χ² describes the errors of variances, so any parameters of correlations are held.
+        """
 
         def log_variances(one: Snapshot) -> Floats:
             return np.log(np.einsum("ci,ij,cj->c", contrasts, one.fixed_covariance, contrasts))
 
-        changes = self._derivatives(log_variances) @ self._linear_root
+        box = self._estimation.coordinates
+        is_scale = self._axes @ [box.parameters[k].name in SCALES for k in box.free] > 0
+        changes = self._derivatives(log_variances)[:, is_scale] @ self._root(WIDEST, is_scale)
         return 2 / (changes**2).sum(axis=1).clip(min=1e-12)
 
     def _errors(self, estimate: Callable[[Snapshot], Floats]) -> Floats:
@@ -74,11 +81,12 @@ class Uncertainty:
 
     @cached_property
     def _linear_root(self) -> Floats:
-        return self._root(WIDEST * self._estimation.coordinates.stride)
+        return self._root(WIDEST)
 
-    def _root(self, widest: float) -> Floats:
+    def _root(self, widest: float, among: Mask | slice = slice(None)) -> Floats:
         """Of the covariance: the inverse of half the score's Hessian."""
-        hessian = self._axes @ self._derivatives(lambda one: one.gradient)
+        hessian = (self._axes @ self._derivatives(lambda one: one.gradient))[among][:, among]
+        widest *= self._estimation.coordinates.stride
         curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 4)
         return directions / np.sqrt(curvatures.clip(min=max(LEAST_CURVATURE, widest**-2)))
 

@@ -52,7 +52,7 @@ def _in_space(problem: Window, method: str, lambdas: Floats) -> Floats:
         return most_likely_shape(model.smoothing(y, weights, "reml"), lambdas[0])
     cascade = weights.sum() * RHOS / (1 - RHOS) * basis.mesh.areas.sum() / THESIS_AREA**2
     shapes = closest_shapes(model.smoothing(y, weights, RSS), cascade)
-    return min(shapes, key=partial(least_score, model.smoothing(y, weights, "gcv"), lambdas))
+    return min(shapes, key=partial(least_score, model.smoothing(y, weights, "gcv"), lambdas[0]))
 
 
 def can_show_anisotropy(points: Floats) -> bool:

@@ -52,7 +52,7 @@ class SingleField:
         if isinstance(basis, MaternBasis):
             prior = MeshMatern(basis.mesh, basis.order - 1, [POSITIVE, *shape, ROBIN])
             keys = OnMesh(sampling.space), sampling.site
-        elif anisotropic and n_rows <= min(MOST_KERNEL_ROWS, 0.6 * basis.shape[0]):
+        elif anisotropic and n_rows <= min(MOST_KERNEL_ROWS, 0.4 * basis.shape[0]):
             prior = DiffusionPrior(basis, [POSITIVE], shape)
         else:
             lambdas = [POSITIVE] * n_lambdas

@@ -10,14 +10,14 @@ from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from stpde.arrays import Floats
 from stpde.geometry.ellipse import unit_matrix, unit_matrix_derivatives
 from stpde.parameters import Parameter
 from stpde.priors.base import Covariance
+from stpde.priors.chain import chain
 from stpde.priors.pde import PDEPrior
-from stpde.spaces.elements import stiffness_parts
+from stpde.spaces.matern import matern_elements
 from stpde.spaces.support import Sampling
 from stpde.spaces.tensor import FieldBasis
 
@@ -27,7 +27,10 @@ class DiffusionPrior(PDEPrior):
 
     def __init__(self, basis: FieldBasis, lambdas: list[Parameter], shape: list[Parameter]) -> None:
         super().__init__(basis, lambdas, shape, anchored=True)
-        self._parts = stiffness_parts(basis.mesh)
+        self._stiffness = matern_elements(basis.mesh).stiffness
+        self._operator = pattern = chain(basis.mesh, 1).pattern
+        first_nodes = np.unique(basis.mesh.pieces, return_index=True)[1]
+        self._anchors = np.flatnonzero(pattern.rows == pattern.columns)[first_nodes]
 
     def covariance(self, keys: Sampling) -> Covariance:
         lambda_s, *shape = self.values
@@ -44,15 +47,15 @@ class DiffusionPrior(PDEPrior):
         mass, constants = self.basis.equation.mass, self.basis.equation.constants
         means = (mass @ constants).toarray()
         means /= means.sum(axis=0)
-        kept = np.delete(np.arange(len(means)), constants.argmax(axis=0))
-        stiffness = self._stiffness(unit_matrix(shape))[kept][:, kept].tocsc()
-        factor = splu(stiffness, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        stiffness = self._stiffness(unit_matrix(shape))
+        stiffness[self._anchors] *= 2  # which changes no solution but by a constant
+        factor = self._operator.factorise(stiffness)
 
         def solve(loads: Floats) -> Floats:
             """For the loads less their sum, the solution whose mean is zero on each piece."""
-            solution = np.zeros(loads.shape)
-            solution[kept] = factor.solve((loads - means @ (constants.T @ loads))[kept])
-            return solution - constants @ (means.T @ solution)
+            solution = factor.solve(loads - means @ (constants.T @ loads))
+            solution -= constants @ (means.T @ solution)
+            return solution
 
         y = solve(rows.T.toarray())
         loaded = mass @ y
@@ -60,11 +63,7 @@ class DiffusionPrior(PDEPrior):
         @cache
         def in_shape() -> Floats:
             w, changes = solve(loaded), map(self._stiffness, unit_matrix_derivatives(shape))
-            halves = np.array([y.T @ (change @ w) for change in changes])
+            halves = np.array([y.T @ (self._operator.matrix(change) @ w) for change in changes])
             return -(halves + halves.mT)
 
         return y.T @ loaded, in_shape
-
-    def _stiffness(self, diffusion: Floats) -> sparse.csr_array:
-        xx, xy, yy = self._parts
-        return diffusion[0, 0] * xx + diffusion[0, 1] * xy + diffusion[1, 1] * yy

@@ -38,6 +38,10 @@ class MaternElements:
         self._edges = mesh.boundary_edges
         self._normals = np.diff(mesh.nodes[self._edges], axis=1)[:, 0, ::-1] * [1, -1]
 
+    def stiffness(self, diffusion: Floats) -> Floats:
+        """R1 alone, which is linear in K."""
+        return diffusion.ravel()[[0, 1, 3]] @ self._parts
+
     def matrix(self, diffusion: Floats, kappa: float, leak: float) -> Floats:
         on_nodes = kappa**2 * self.mass + leak * kappa * self._on_edge(self._lengths(diffusion))
         return self._combined(diffusion, on_nodes)
@@ -63,7 +67,7 @@ class MaternElements:
         return np.bincount(self._edges.ravel(), halves, len(self.mass)).astype(float)
 
     def _combined(self, diffusion: Floats, on_nodes: Floats) -> Floats:
-        values = diffusion.ravel()[[0, 1, 3]] @ self._parts
+        values = self.stiffness(diffusion)
         values[self._diagonal] += on_nodes
         return values
 
