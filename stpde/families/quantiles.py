@@ -1,16 +1,13 @@
 """Quantiles from a cdf alone, for continuous responses, counts and atoms at zero."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
-from stpde.arrays import Floats, Indices
+from stpde.arrays import Floats, Indices, Mask
 from stpde.families.links import LINKS, Link
-
-if TYPE_CHECKING:
-    from stpde.families.base import Family
 
 RowFunction = Callable[[Floats, Indices], Floats]  # at one point for each of these rows
 
@@ -20,6 +17,17 @@ MAX_GROWTH = 30  # from one step to the next
 SECANT_ITERATIONS = 8  # after which every other step bisects
 
 
+class Distribution(Protocol):
+    """As much of a `Family` as its quantiles need."""
+
+    link: ClassVar[str]
+
+    def allows(self, y: Floats) -> Mask: ...
+    def mean(self, eta: Floats) -> Floats: ...
+    def cdf(self, y: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats: ...
+    def is_count(self, eta: Floats, weights: Floats, values: Floats) -> Mask: ...
+
+
 def normal_scores(probabilities: Floats) -> Floats:
     """Φ⁻¹, limited to the ±8.2 that a probability near one can express."""
     least = np.finfo(float).epsneg
@@ -27,7 +35,7 @@ def normal_scores(probabilities: Floats) -> Floats:
 
 
 def quantiles(
-    family: "Family",
+    family: Distribution,
     values: Floats,
     p: Floats,
     eta: Floats,
