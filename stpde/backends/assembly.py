@@ -1,6 +1,7 @@
 """The unknowns and entries of H = Z'WZ + Q, which depend on neither weights nor parameters."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
@@ -9,10 +10,11 @@ from stpde.arrays import Floats, Indices
 from stpde.backends.base import proportion
 from stpde.errors import InputError
 from stpde.linalg.dissection import Dissection
+from stpde.priors.independent import Levels
 from stpde.priors.loading import Loading
 from stpde.priors.separable import Entries, Separable
 
-MAX_FACTOR_CELLS = 400_000_000
+MAX_FACTOR_CELLS, MAX_ENTRIES, MAX_CROSSED_LEVELS = 400_000_000, 50_000_000, 20_000
 DENSE_SHARE = 0.5  # of a term's design, above which dense products are quicker
 
 
@@ -24,6 +26,8 @@ class Assembly:
     def __init__(
         self, priors: Sequence[Separable], fixed: Floats, loadings: Sequence[Loading]
     ) -> None:
+        _require_few_entries(priors)
+        _require_few_crossed(priors, loadings)
         self.entries = [Entries(prior) for prior in priors]
         self.designs = [prior.design(one) for prior, one in zip(priors, loadings, strict=True)]
         self._n_fixed = fixed.shape[1]
@@ -114,3 +118,29 @@ def require_small_factor(cells: float) -> None:
             f"The model's factor would hold about {cells:,.0f} numbers, and the limit is "
             f"{MAX_FACTOR_CELLS:,}. Use a coarser mesh, fewer times, or fewer crossed levels."
         )
+
+
+def _require_few_entries(priors: Sequence[Separable]) -> None:
+    count = sum(len(one.prior.pattern.rows) * one.in_time.pattern.counts.sum() for one in priors)
+    if count > MAX_ENTRIES:
+        raise InputError(
+            f"The model's precision would hold about {count:,.0f} numbers, and the limit is "
+            f"{MAX_ENTRIES:,}. Use a coarser mesh, or round the times so that there are fewer."
+        )
+
+
+def _require_few_crossed(priors: Sequence[Separable], loadings: Sequence[Loading]) -> None:
+    """Crossed factors fill in the smaller one's block. Nested ones meet in fewer pairs than they
+    have levels.
+    """
+    large = [
+        loading
+        for prior, loading in zip(priors, loadings, strict=True)
+        if isinstance(prior.prior, Levels) and loading.n_keys > MAX_CROSSED_LEVELS
+    ]
+    for a, b in combinations(large, 2):
+        if len(np.unique(a.key * b.n_keys + b.key)) - a.n_keys - b.n_keys > MAX_CROSSED_LEVELS:
+            raise InputError(
+                f"Two crossed factors have {a.n_keys:,} and {b.n_keys:,} levels, and the limit for "
+                f"the smaller is {MAX_CROSSED_LEVELS:,}. Merge levels, or leave one factor out."
+            )

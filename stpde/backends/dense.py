@@ -89,6 +89,18 @@ class DenseBackend(Backend):
     def factorise(self, weights: Floats) -> "DenseFactor":
         return DenseFactor(self, weights)
 
+    def mean(self, design: Design, coefficients: Floats) -> Floats:
+        beta, dual = np.split(coefficients, [design.fixed.shape[1]])
+        return design.fixed @ beta + self.cross_covariance(design) @ dual
+
+    def cross_covariance(self, design: Design) -> Floats:
+        """Between any rows and the fitted ones."""
+        total = np.zeros((len(design.fixed), len(self.design.fixed)))
+        for prior, loading, fitted in zip(self.priors, design.loadings, self.loadings, strict=True):
+            if loading is not None:
+                total += prior.cross_covariance(loading, fitted)
+        return total
+
 
 class DenseFactor(Factor):
     backend: DenseBackend
@@ -136,11 +148,10 @@ class DenseFactor(Factor):
         return -np.hstack([term.derivatives_matmul(smooth.dual) for term in self.backend.terms])
 
     def mean(self, design: Design, coefficients: Floats) -> Floats:
-        beta, dual = np.split(coefficients, [design.fixed.shape[1]])
-        return design.fixed @ beta + self._cross_covariance(design) @ dual
+        return self.backend.mean(design, coefficients)
 
     def variances(self, design: Design) -> Floats:
-        between = self._root * self._cross_covariance(design).T
+        between = self._root * self.backend.cross_covariance(design).T
         unknown = self._fixed.root @ design.fixed.T - self._u.T @ between
         variances = (unknown**2).sum(axis=0)
         for part in chunks(len(variances), len(between)):
@@ -157,11 +168,3 @@ class DenseFactor(Factor):
     @property
     def fixed_covariance(self) -> Floats:
         return self._fixed.root.T @ self._fixed.root
-
-    def _cross_covariance(self, design: Design) -> Floats:
-        total = np.zeros((len(design.fixed), len(self.weights)))
-        terms = zip(self.backend.priors, design.loadings, self.backend.loadings, strict=True)
-        for prior, loading, fitted in terms:
-            if loading is not None:
-                total += prior.cross_covariance(loading, fitted)
-        return total

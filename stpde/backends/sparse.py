@@ -38,6 +38,14 @@ class SparseBackend(Backend):
     def factorise(self, weights: Floats) -> "SparseFactor":
         return SparseFactor(self, weights)
 
+    def mean(self, design: Design, coefficients: Floats) -> Floats:
+        total = design.fixed @ coefficients[: design.fixed.shape[1]]
+        terms = zip(self.priors, design.loadings, self.assembly.blocks, strict=True)
+        for prior, loading, block in terms:
+            if loading is not None:
+                total += prior.matmul(loading, coefficients[block])
+        return total
+
 
 class SparseFactor(Factor):
     backend: SparseBackend
@@ -50,7 +58,7 @@ class SparseFactor(Factor):
         auxiliary = sum(prior.n_negative for prior in backend.priors)
         if auxiliary and weights.min() < 0 and self._factor.n_negative != auxiliary:
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
-        self._wider, self._extra = self._factor, np.empty((2, 0), np.intp)
+        self._wider = self._factor
 
     def solve(self, columns: Floats) -> Floats:
         """H⁻¹ @ columns."""
@@ -106,12 +114,7 @@ class SparseFactor(Factor):
         return np.hstack(columns)
 
     def mean(self, design: Design, coefficients: Floats) -> Floats:
-        total = design.fixed @ coefficients[: design.fixed.shape[1]]
-        terms = zip(self.backend.priors, design.loadings, self._assembly.blocks, strict=True)
-        for prior, loading, block in terms:
-            if loading is not None:
-                total += prior.matmul(loading, coefficients[block])
-        return total
+        return self.backend.mean(design, coefficients)
 
     @cached_property
     def fitted_variances(self) -> Floats:
@@ -136,8 +139,8 @@ class SparseFactor(Factor):
     def inverse_at(self, rows: Indices, columns: Indices) -> Floats:
         """Entries of H⁻¹. Those outside the factor's pattern cost a wider factorisation."""
         entries = self._wider.inverse_at(rows, columns)
-        if (missing := np.isnan(entries)).any():
-            self._widen(np.array([rows[missing], columns[missing]]))
+        if np.isnan(entries).any():
+            self._widen(np.array([rows, columns]))
             entries = self._wider.inverse_at(rows, columns)
         return entries
 
@@ -148,17 +151,14 @@ class SparseFactor(Factor):
         rest = [sparse.csr_array(one.shape) if border else one for border, one in terms]
         rest = sparse.hstack([sparse.csr_array(fixed.shape), *rest], format="csr")
         forms = np.einsum("ri,ri->r", dense, dense @ inverse[columns] + 2 * (rest @ inverse))
-        missing = []
+        wanted = []
 
         def lookup(i: Indices, j: Indices) -> Floats:
-            entries = self._wider.inverse_at(i, j)
-            if (absent := np.isnan(entries)).any():
-                missing.append([i[absent], j[absent]])
-            return entries
+            wanted.append((i, j))
+            return self._wider.inverse_at(i, j)
 
-        of_rest = quadratic_forms(rest, lookup)
-        if missing:
-            self._widen(np.hstack(missing))
+        if np.isnan(of_rest := quadratic_forms(rest, lookup)).any():
+            self._widen(np.hstack(wanted))
             of_rest = quadratic_forms(rest, self._wider.inverse_at)
         return forms + of_rest
 
@@ -177,12 +177,10 @@ class SparseFactor(Factor):
         return in_border, columns, self.solve(picks)
 
     def _widen(self, pairs: Indices) -> None:
-        keys = np.unique(
-            np.sort(np.hstack([self._extra, pairs]), axis=0).T @ [self._assembly.size, 1]
-        )
-        self._extra = np.array(np.divmod(keys, self._assembly.size))
+        """To hold all these pairs. Its order is new, so it may lose others that it held."""
+        keys = np.unique(np.sort(pairs, axis=0).T @ [self._assembly.size, 1])
+        dissection = self._assembly.dissected(*np.divmod(keys, self._assembly.size))
         values = np.pad(self._values(), (0, len(keys)))
-        dissection = self._assembly.dissected(*self._extra)
         self._wider = FrontalFactor(dissection, values, self._assembly.definite)
 
     def _values(self) -> Floats:

@@ -10,7 +10,8 @@ uⱼ₊₁ = (sC)⁻¹A uⱼ, for some scalar s. For k = 3 the augmented precisi
 and its Schur complement is that power over s^(k−1). A square is formed outright where the mesh
 allows it, since it then takes a Cholesky factor.
 
-Either form can have A + pC in place of its middle factor.
+Either form can have A + pC in place of its middle factor. For k = 2 the chain then has pA / s as
+its first block.
 """
 
 from functools import lru_cache
@@ -27,7 +28,7 @@ class Chain:
     def __init__(self, mesh: Mesh, order: int) -> None:
         elements, n = matern_elements(mesh), len(mesh.nodes)
         (i, j), nodes = elements.pairs, np.arange(n)
-        # An entry's source is its place among the values of A, of −sC and of the middle block.
+        # An entry's source is its place among the values of A, of −sC, of A + pC and of pA / s.
         of_a = np.column_stack([i, j, np.arange(len(i))])
         both_ways = np.vstack([of_a, of_a[i != j][:, [1, 0, 2]]])
         of_c = np.column_stack([nodes, nodes, len(i) + nodes])
@@ -35,6 +36,8 @@ class Chain:
         blocks += [(k, order - k, of_c) for k in range(1, order // 2 + 1)]
         if order % 2:
             blocks.append((order // 2, order // 2, of_a + [0, 0, len(i) + n]))
+        elif order == 2:
+            blocks.append((0, 0, of_a + [0, 0, 2 * len(i) + n]))
         entries = np.vstack([block + [row * n, column * n, 0] for row, column, block in blocks])
         rows, columns, self._source = entries.T.copy()
         self.pattern = Pattern(rows, columns, np.tile(nodes, order), _axes(mesh), order // 2 * n)
@@ -43,10 +46,11 @@ class Chain:
     def values(self, a: Floats, s: float, shift: float) -> Floats:
         middle = a.copy()
         middle[self._diagonal] += shift * self._mass
-        return np.concatenate([a, -s * self._mass, middle])[self._source]
+        return np.concatenate([a, -s * self._mass, middle, shift / s * a])[self._source]
 
-    def derivative(self, a: Floats, change: Floats, shift: float) -> Floats:
-        return np.concatenate([change, np.zeros(len(self._mass)), change])[self._source]
+    def derivative(self, a: Floats, change: Floats, s: float, shift: float) -> Floats:
+        of_c = np.zeros(len(self._mass))
+        return np.concatenate([change, of_c, change, shift / s * change])[self._source]
 
 
 class Square:
@@ -70,7 +74,7 @@ class Square:
     def values(self, a: Floats, s: float, shift: float) -> Floats:
         return self._summed(a[self._first] * a[self._second], shift * a)
 
-    def derivative(self, a: Floats, change: Floats, shift: float) -> Floats:
+    def derivative(self, a: Floats, change: Floats, s: float, shift: float) -> Floats:
         products = a[self._first] * change[self._second] + change[self._first] * a[self._second]
         return self._summed(products, shift * change)
 

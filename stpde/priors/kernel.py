@@ -65,9 +65,10 @@ class KernelPrior(Prior):
     def covariance(self, keys: Points) -> Covariance:
         if keys.means is None:
             return Covariance(self.kernel_matrix, self.kernel_derivatives)
+        design = self.design(keys)
 
         def averaged(matrix: Floats) -> Floats:
-            return keys.averaged(keys.averaged(matrix).T)
+            return design @ (design @ matrix).T
 
         def derivatives() -> Floats:
             return np.array([averaged(one) for one in self.kernel_derivatives()])

@@ -17,12 +17,16 @@ from stpde.priors.precision import Pattern, Precision
 MOST_CORRELATION = 0.9999
 
 
+def median_gap(times: Floats) -> float:
+    return float(np.quantile(np.diff(times), 0.5, method="lower"))
+
+
 class Markov(KernelPrior):
     """Time is counted in steps, the median gap between the fitted times."""
 
     def __init__(self, times: Floats) -> None:
         super().__init__(times)
-        self.origin, self.step = times[0], float(np.quantile(np.diff(times), 0.5, method="lower"))
+        self.origin, self.step = times[0], median_gap(times)
 
     @abstractmethod
     def transitions(self) -> tuple[Floats, Floats]:

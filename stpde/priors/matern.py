@@ -11,7 +11,7 @@ from scipy.spatial.distance import squareform
 from scipy.special import gammaln, kve
 
 from stpde.arrays import Floats, Indices
-from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_slopes
+from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_derivatives
 from stpde.parameters import Parameter, linear
 from stpde.priors.base import Interpolation, Joint
 from stpde.priors.kernel import KernelPrior, Points, selection
@@ -61,9 +61,13 @@ class Correlation:
         return _horner(self._cubics[:3] * [[3], [2], [1]], *_pieces(squared_distances))
 
     def by_nu(self, squared_distances: Floats) -> Floats:
+        return _horner(self._cubics_by_nu, *_pieces(squared_distances))
+
+    @cached_property
+    def _cubics_by_nu(self) -> Floats:
         step = 1e-4 * self._nu
         table = (self._tabulated(self._nu + step) - self._tabulated(self._nu - step)) / (2 * step)
-        return _horner(CubicSpline(LOG_DISTANCES, table).c, *_pieces(squared_distances))
+        return CubicSpline(LOG_DISTANCES, table).c
 
     @staticmethod
     def _tabulated(nu: float) -> Floats:
@@ -122,9 +126,9 @@ class Matern(KernelPrior):
         by_log = self._correlation.by_log_distance(squared)
         derivatives = np.zeros((4, len(self.points), len(self.points)))
         derivatives[0] = squareform(by_log / -length)
-        if not self.parameters[1].is_fixed:
+        if not all(one.is_fixed for one in self.parameters[1:3]):
             by_log /= 2 * squared.clip(min=1e-300)
-            for k, change in enumerate(unit_matrix_slopes(-shape), 1):
+            for k, change in enumerate(unit_matrix_derivatives(-shape), 1):
                 derivatives[k] = squareform(by_log * (_entries(change / -(length**2)) @ self._lags))
         if not self.parameters[3].is_fixed:
             derivatives[3] = squareform(self._correlation.by_nu(squared))

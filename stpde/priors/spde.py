@@ -13,7 +13,7 @@ from scipy import sparse
 
 from stpde.arrays import Floats, Indices
 from stpde.geometry import Mesh
-from stpde.geometry.ellipse import unit_matrix, unit_matrix_slopes
+from stpde.geometry.ellipse import unit_matrix, unit_matrix_derivatives
 from stpde.linalg.frontal import FrontalFactor
 from stpde.parameters import Parameter, central_differences, linear
 from stpde.priors.base import BasisPrior, Interpolation, Joint
@@ -26,8 +26,8 @@ from stpde.spaces.matern import matern_elements
 SMOOTHNESSES = (0.5, 1, 1.5, 2, 3)
 ROBIN = Parameter("robin", 0.3, 0, 1, linear(0.5))
 # A half power is a sum of two independent fields: x^(−½) is about Σ weight / (x + shift), up to a
-# factor. For ν = ½ the variogram is then within 2.5% of the exponential beyond 1/40 of the range.
-HALF_POWER = ((1, 3.55855), (25.3424, 1570.5))
+# factor. Beyond 1/40 of the range, the variogram is then within 2.5% for ν = ½, and 0.4% for 1½.
+HALF_POWERS = {0.5: ((1, 3.55855), (25.3424, 1570.5)), 1.5: ((1, 1.09279), (12.2705, 127.118))}
 LEAST_MASS_SQUARED = 1e-4  # as a share of the median: a square on smaller triangles loses digits
 
 
@@ -45,12 +45,12 @@ class Form:
 
     def __init__(self, mesh: Mesh, nu: float) -> None:
         self.mass, self.order = matern_elements(mesh).mass, int(np.ceil(nu + 1))
-        parts = HALF_POWER if nu % 1 else ((1, 0),)
+        parts = HALF_POWERS.get(nu, ((1, 0),))
         variance = sum(weight * _spectral_mass(self.order, shift) for weight, shift in parts)
         self.parts = [(variance / weight / (4 * np.pi), shift) for weight, shift in parts]
         is_even = self.mass.min() > LEAST_MASS_SQUARED * np.median(self.mass)
         self.power: Chain | Square = (
-            square(mesh) if nu == 0.5 or (nu == 1 and is_even) else chain(mesh, self.order)
+            square(mesh) if self.order == 2 and is_even else chain(mesh, self.order)
         )
         self.operator, one = chain(mesh, 1).pattern, self.power.pattern
         starts = one.size * np.arange(len(parts))[:, None]
@@ -148,7 +148,10 @@ class MeshMatern(BasisPrior):
         a = elements.matrix(diffusion, kappa, robin) / kappa**2
 
         def changes() -> tuple[Floats, Floats]:
-            of_a = elements.slopes(diffusion, kappa, robin, unit_matrix_slopes(shape)) / kappa**2
+            of_a = (
+                elements.derivatives(diffusion, kappa, robin, unit_matrix_derivatives(shape))
+                / kappa**2
+            )
             of_a[0] = (2 * a - of_a[0]) / values[0]
             of_a[[one.is_fixed for one in self.parameters]] = 0
             return of_a, np.array([-2 / values[0] * (not self.parameters[0].is_fixed), 0, 0, 0])
@@ -183,7 +186,7 @@ class Power(Precision):
             for row, change in zip(rows, self._changes()[0], strict=True):
                 if change.any():
                     row += np.concatenate(
-                        [c * form.power.derivative(a, change, p) for c, p in self._parts]
+                        [c * form.power.derivative(a, change, self._s, p) for c, p in self._parts]
                     )
             return rows
 
@@ -224,12 +227,14 @@ class Power(Precision):
             for row in range(order):
                 load = mass * links[-1] + (loads[row] if row < len(loads) else 0)
                 links.append(self._factors[shift if row == order // 2 else 0].solve(load))
+            if order == 2:  # whose shift is in the first block
+                links[1] -= shift / self._s * links[2]
             solved += links[::-1][: len(loads)]
         return np.vstack(solved)
 
     def colour(self, noise: Floats) -> Floats:
         order, mass = self._form.order, self._s * self._form.mass[:, None]
-        if order == 2 and len(self._parts) > 1:
+        if len(self._parts) > 1 and isinstance(self._form.power, Square):
             return super().colour(noise)
         draws = np.zeros(noise.shape)
         for k, (c, shift) in enumerate(self._parts):
@@ -238,8 +243,11 @@ class Power(Precision):
                 link = self._factors[shift].solve_root(noise[field])
             else:
                 link = noise[field] / np.sqrt(mass)
+                if shift:  # of covariance C⁻¹ + shift · A⁻¹, which the solve below needs
+                    more = noise[field.stop : field.stop + len(mass)]
+                    link += np.sqrt(shift / self._s) * self._factors[0].solve_root(more)
             for _ in range(order // 2):
-                link = self._factors[0].solve(mass * link)
+                link = self._factors[0 if order % 2 else shift].solve(mass * link)
             draws[field] = link / np.sqrt(c)
         return draws
 

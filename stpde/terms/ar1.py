@@ -12,13 +12,14 @@ class AR1(Term):
     """The covariance is sd² rho^|lag|, with the lag in the units of t."""
 
     name, axes = "ar1", "t"
+    timeline: Timeline
 
     def __init__(self, context: Context, t: Expression) -> None:
-        self._timeline = Timeline(context.rows, t)
-        self.prior = Autoregression(self._timeline.times)
+        self.timeline = Timeline(context.rows, t)
+        self.prior = Autoregression(self.timeline.times)
 
     def loading(self, rows: Rows) -> Loading:
-        return Loading.of(self._timeline.keys(rows))
+        return Loading.of(self.timeline.keys(rows))
 
     def reported(self, values: dict[str, float]) -> dict[str, float]:
         return per_unit_time(self.prior, values)
@@ -27,4 +28,4 @@ class AR1(Term):
         return per_step(self.prior, name, value)
 
     def describe(self) -> str:
-        return self._timeline.describe()
+        return self.timeline.describe()

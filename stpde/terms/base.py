@@ -16,6 +16,7 @@ from stpde.priors.given import GivenPrecision
 from stpde.priors.independent import CONSTANT
 from stpde.priors.loading import Loading
 from stpde.terms.rows import Rows
+from stpde.terms.timeline import Timeline
 
 TERMS: dict[str, type["Term"]] = {}
 Options = dict[str, Any]
@@ -50,6 +51,7 @@ class Term(ABC):
     relative_to_noise: ClassVar[bool] = False  # whether its own λ, and not an sd, sets its size
     prior: Prior
     in_time: Prior = CONSTANT
+    timeline: Timeline | None = None  # if it has a value for each time
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

@@ -11,14 +11,14 @@ from stpde.arrays import Floats
 from stpde.errors import InputError
 from stpde.formula import Call, Expression
 from stpde.formula.messages import suggest
-from stpde.parameters import Parameter
+from stpde.parameters import LOG, Parameter
 from stpde.priors.independent import CONSTANT, Levels
 from stpde.priors.kernel import Points
 from stpde.priors.loading import Loading
 from stpde.priors.separable import Separable
 from stpde.terms.base import TERMS, Context, Options, Term
-from stpde.terms.options import require_number
-from stpde.terms.rows import Rows
+from stpde.terms.options import require_few_cells, require_number
+from stpde.terms.rows import Rows, require_moderate
 
 MAX_BY_LEVELS = 200
 
@@ -38,6 +38,9 @@ class Effect:
         with self.named():
             self._by = options.pop("by", None)
             own = _own_options(self.call, options)
+            for one in (*self.call.arguments, self._by):
+                if isinstance(one, Expression) and context.rows.table.is_numeric(one):
+                    require_moderate(context.rows.numbers(one), one.name)
             build: Callable[..., Term] = TERMS[self.call.name]
             self.term = term = build(context, *self.call.arguments, **own)
             self._levels = self._read_by(context.rows)
@@ -71,6 +74,7 @@ class Effect:
         columns = self.term.unpenalised(rows)
         if self._levels is None or not columns.size:
             return columns * np.c_[self._multiplier(rows)]
+        require_few_cells(len(rows), len(self._levels) * columns.shape[1])
         indicators = rows.labels(self._by)[:, None] == self._levels
         if not (seen := indicators.any(axis=1)).all():
             level = str(rows.labels(self._by)[~seen][0])
@@ -115,7 +119,8 @@ class Effect:
         return levels
 
     def _fix(self, given: Options) -> None:
-        names = [one.name for one in self.prior.parameters]
+        starts = self.named_values(np.array([one.start for one in self.prior.parameters]))
+        names = [name for name in self.term.reported(starts) if name in starts]
         for name in sorted(given.keys() - names):
             known = [*_keywords(self.call.name), *names, "by"]
             raise InputError(f"There is no option {name!r:.40}. {suggest(name, known, 'option')}")
@@ -128,6 +133,11 @@ class Effect:
             with np.errstate(all="ignore"):
                 if not np.isfinite(one.transform.forward(internal)):
                     raise InputError(f"{one.name} cannot be {value:g}.")
+            if one.transform is LOG and not one.lower / 1e8 < internal < one.upper * 1e8:
+                raise InputError(
+                    f"{one.name}={value:g} is out of all proportion to the data, which suggest "
+                    f"about {one.start:.2g}."
+                )
             return one.fixed_at(internal)
 
         for factor in (self.prior.prior, self.prior.in_time):

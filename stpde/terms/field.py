@@ -9,7 +9,8 @@ from stpde.arrays import Mask
 from stpde.errors import InputError
 from stpde.formula import Expression
 from stpde.geometry import Mesh
-from stpde.geometry.ellipse import Ellipse, unit_matrix
+from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse, unit_matrix
+from stpde.parameters import Parameter
 from stpde.priors.independent import Levels
 from stpde.priors.kernel import Points
 from stpde.priors.loading import Loading
@@ -40,6 +41,8 @@ class Field(Term):
     dynamics : with a time, 'ar1' (the default), 'iid' or 'rw'.
     nu : the smoothness. On a mesh it is 0.5, 1, 1.5, 2 or 3.
     anisotropy : whether to estimate a direction of least change.
+    axis_ratio, angle : or else that direction, in degrees anticlockwise from the x axis, and how
+        many times as far correlations reach along it as across it.
     barrier : whether correlations go round the mesh's shore. If not, and the sites are few, the
         covariance is in closed form and needs no mesh.
     robin : how freely the field flows out at the edge, from 0 for no flux to 1.
@@ -59,6 +62,8 @@ class Field(Term):
         dynamics: str | None = None,
         nu: float | None = None,
         anisotropy: bool = True,
+        axis_ratio: float | None = None,
+        angle: float | None = None,
         barrier: bool | None = None,
         robin: float | None = None,
         subdivisions: int | None = None,
@@ -77,14 +82,14 @@ class Field(Term):
             raise InputError("barrier=True needs a mesh, whose edge is the shore.")
         self._x, self._y, self._context = x, y, context
         self._support = support = context.rows.support(x, y)
-        self._timeline = None if t is None else Timeline(context.rows, t)
-        if self._timeline:
-            self.in_time = DYNAMICS[dynamics or "ar1"](self._timeline.times)
+        self.timeline = None if t is None else Timeline(context.rows, t)
+        if self.timeline:
+            self.in_time = DYNAMICS[dynamics or "ar1"](self.timeline.times)
         extent, spacing = meshing.extent_and_spacing(support)
         # Fields over the same axes start at different scales, or they would stay alike.
         twins = [call.label for call in context.calls[: context.number]].count(context.call.label)
         start = extent / 3 / 6**twins
-        shape = shape_parameters(anisotropy)
+        shape, self._is_anisotropic = _shape(anisotropy, axis_ratio, angle), anisotropy
 
         wants_mesh = barrier or robin is not None or subdivisions is not None or constant_variance
         self._base, self._parts = context.saved.get("mesh"), subdivisions or 1
@@ -92,6 +97,8 @@ class Field(Term):
             given = None if barrier is False and meshing.has_shore(context) else context.mesh
             self._base = given or meshing.around(support, self.in_time.pattern.size)
         if self._base is None:
+            if len(support.sites[0]) > meshing.MOST_EXACT_ROWS:  # as only a damaged file can ask
+                raise InputError("So many sites need a mesh.")
             self.mesh: Mesh | None = None
             smoothness = NU if nu is None else NU.fixed_at(nu)
             parameters = [range_parameter(extent, spacing, start), *shape, smoothness]
@@ -108,7 +115,7 @@ class Field(Term):
 
     def loading(self, rows: Rows) -> Loading:
         support = rows.support(self._x, self._y)
-        times = self._timeline.keys(rows) if self._timeline else None
+        times = self.timeline.keys(rows) if self.timeline else None
         if self.mesh is not None:
             keys: Any = meshing.on_mesh(self.mesh, support)
         elif support.regions is None:
@@ -126,7 +133,7 @@ class Field(Term):
     def reported(self, values: dict[str, float]) -> dict[str, float]:
         values = per_unit_time(self.in_time, values).copy()
         ellipse = Ellipse.of(unit_matrix(np.array([values.pop("a"), values.pop("b")])))
-        if not self.prior.parameters[1].is_fixed:
+        if self._is_anisotropic:
             values |= {"axis_ratio": ellipse.axis_ratio, "angle": np.degrees(ellipse.angle)}
         return {name: values[name] for name in ("range", "sd")} | self._nu | values
 
@@ -139,7 +146,7 @@ class Field(Term):
             text = f"{len(self.mesh.nodes):,} nodes"
         if meshing.has_shore(self._context):
             text += ", within the shore" if self.choices["barrier"] else ", across the shore"
-        return f"{text}; {self._timeline.describe()}" if self._timeline else text
+        return f"{text}; {self.timeline.describe()}" if self.timeline else text
 
     @property
     def choices(self) -> Options:
@@ -192,3 +199,14 @@ class Field(Term):
     def _parts_for(self, mesh: Any, values: dict[str, float], edf: float) -> int:
         n_times = self.in_time.pattern.size
         return meshing.parts_for(mesh, self._support, n_times, values["range"], edf)
+
+
+def _shape(anisotropy: bool, axis_ratio: float | None, angle: float | None) -> list[Parameter]:
+    if axis_ratio is None and angle is None:
+        return shape_parameters(anisotropy)
+    if axis_ratio is None or angle is None or not anisotropy:
+        raise InputError("Give axis_ratio and angle together, and without anisotropy=False.")
+    require_number(axis_ratio, "axis_ratio", 1, MOST_AXIS_RATIO)
+    require_number(angle, "angle", -360, 360)
+    shape, (a, b) = np.log(axis_ratio) * np.exp(2j * np.radians(angle)), shape_parameters(True)
+    return [a.fixed_at(shape.real), b.fixed_at(shape.imag)]

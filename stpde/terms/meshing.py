@@ -22,6 +22,7 @@ from stpde.terms.rows import CELLS_ACROSS
 MAX_NODES = 500_000
 MOST_EXACT_SITES, MOST_EXACT_ROWS, MOST_EXACT_WORK = 1_000, 3_000, 6e9
 MOST_CHOSEN_NODES = 30_000
+MANY_TIMES, MOST_LONE_TIMES = 150, 1_000
 NODES_PER_EDF, NODES_PER_RANGE = 10, 5
 
 _subdivided = lru_cache(maxsize=4)(Mesh.subdivided)  # replicates and folds share a mesh
@@ -32,12 +33,16 @@ def has_shore(context: Context) -> bool:
 
 
 def has_few_sites(context: Context, support: Support) -> bool:
-    """Whether a covariance in closed form is affordable, beside any fields in time."""
+    """Whether a covariance in closed form is affordable, beside any fields in time.
+
+    It is worth more sites where there are so many times that a mesh would have to be coarse.
+    """
     n_sites, rows = len(support.sites[0]), context.rows
-    if support.regions is not None or n_sites > MOST_EXACT_SITES:
-        return False
     in_time = [call for call in context.calls if call.name == "field" and len(call.arguments) > 2]
     n_times = max((len(np.unique(rows.numbers(call.arguments[2]))) for call in in_time), default=1)
+    most_sites = MOST_EXACT_SITES if n_times <= MANY_TIMES else MOST_EXACT_ROWS
+    if support.regions is not None or n_sites > most_sites:
+        return False
     return len(rows) <= MOST_EXACT_ROWS or n_times * n_sites**3 <= MOST_EXACT_WORK
 
 
@@ -61,6 +66,11 @@ def most_nodes(n_times: int) -> float:
 
 
 def around(support: Support, n_times: int) -> Mesh:
+    if n_times > max(MOST_LONE_TIMES, len(support.points) / 3):
+        raise InputError(
+            f"There are {n_times:,} distinct times, and the limit is {MOST_LONE_TIMES:,} where few "
+            "rows share each. Round them, for example to months."
+        )
     n_nodes = min(np.clip(len(support.sites[0]), 800, 3_000), most_nodes(n_times) / 2)
     return Mesh.around(support.frame, n_nodes=int(n_nodes))
 

@@ -1,4 +1,4 @@
-"""Checks on the values of a term's options."""
+"""Checks on the values of a term's options, and on the sizes that they lead to."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stpde.errors import InputError
+from stpde.formula.limits import MAX_CELLS
 
 
 def require_one_of(value: Any, name: str, choices: Sequence[Any]) -> None:
@@ -24,3 +25,11 @@ def require_number(value: Any, name: str, low: float, high: float, whole: bool =
     ):
         noun = "a whole number" if whole else "a number"
         raise InputError(f"{name} must be {noun} from {low:g} to {high:g}, not {value!s:.40}.")
+
+
+def require_few_cells(n_rows: int, n_columns: int) -> None:
+    if n_rows * n_columns > MAX_CELLS:
+        raise InputError(
+            f"The term has {n_rows:,} rows of {n_columns:,} columns, and the limit is "
+            f"{MAX_CELLS:,} cells."
+        )

@@ -96,11 +96,12 @@ class Predictor:
         rest, kept = columns, np.zeros(columns.shape[1], bool)
         for effect in self.effects:
             rest = effect.term.without_own_level(rest)
-        basis = np.empty((len(rows), 0))
+        rest = np.asarray(np.linalg.qr(rest, "r"))  # the same angles, in few rows
+        basis = np.empty((len(rest), 0))
         for k, (column, left) in enumerate(zip(columns.T, rest.T, strict=True)):
             for _ in range(2):  # again, for the digits that a large mean costs
                 left = left - basis @ (basis.T @ left)
-            least = 1e-6 * np.linalg.norm(column - column.mean()) + 1e-13 * np.linalg.norm(column)
+            least = 1e-6 * np.linalg.norm(column - column.mean()) + 1e-12 * np.linalg.norm(column)
             if (novelty := np.linalg.norm(left)) > least:
                 kept[k], basis = True, np.column_stack([basis, left / novelty])
             elif self._owners[k] < 0 and self.fixed.names[k] != "Intercept":

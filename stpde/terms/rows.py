@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from stpde.arrays import Floats, Indices, Mask
+from stpde.errors import InputError
 from stpde.formula import Expression, Table
 from stpde.priors.kernel import selection
 from stpde.spaces.regions import Shapes, lattice_cells
 from stpde.spaces.support import Support
 
 CELLS_ACROSS, TIMES_ALONG = 8, 12  # for means that have no closed form
+LARGEST = 1e40  # of any column, whose powers must stay finite
 
 
 class Axes(NamedTuple):
@@ -41,7 +43,9 @@ class Rows:
 
     def numbers(self, expression: Expression) -> Floats:
         """Dates are days since 1970."""
-        return self.table.numbers(expression)
+        values = self.table.numbers(expression)
+        require_moderate(values, expression.name, least=0)
+        return values
 
     def labels(self, expression: Expression) -> NDArray[np.str_]:
         return self.table.labels(expression)
@@ -91,7 +95,7 @@ class Rows:
     def quadrature(
         self, in_space: bool = True, in_time: bool = True, across: int = CELLS_ACROSS
     ) -> tuple["Rows", sparse.csr_array]:
-        """Rows at points, and each one's share of each of these rows."""
+        """Rows at points in space, time or both, and each one's share of each of these rows."""
         row, share, moved = np.arange(len(self)), np.ones(len(self)), {}
         if in_space and self.regions is not None:
             centroids, shares = lattice_cells(self.regions, across)
@@ -104,8 +108,10 @@ class Rows:
             moved = {axis: np.repeat(values, TIMES_ALONG) for axis, values in moved.items()}
             moved[self.axes.t] = (starts[:, None] + np.outer(ends - starts, nodes + 1) / 2).ravel()
             row, share = np.repeat(row, TIMES_ALONG), np.outer(share, weights / 2).ravel()
-        points = replace(self, regions=None, region=None, ends=None).take(row).with_values(moved)
-        return points, sparse.csr_array(selection(row, len(self)).T * share)
+        points = replace(self, regions=None, region=None, ends=None if in_time else self.ends)
+        return points.take(row).with_values(moved), sparse.csr_array(
+            selection(row, len(self)).T * share
+        )
 
     def with_values(self, values: dict[Any, Floats]) -> "Rows":
         """With other numbers in some columns, each named by its expression."""
@@ -117,3 +123,18 @@ class Rows:
     @cached_property
     def _supports(self) -> dict[Any, Support]:
         return {}
+
+
+def require_moderate(values: Floats, name: str, least: float = 1 / LARGEST) -> None:
+    if (size := np.abs(values).max(initial=0)) > LARGEST or 0 < size < least:
+        raise InputError(
+            f"{name} reaches {size:.3g}, and the limits are {1 / LARGEST:g} and {LARGEST:g}. Give "
+            "it in other units, or look for a code for missing values."
+        )
+
+
+def ranges(starts: Indices, stops: Indices) -> tuple[Indices, Indices]:
+    """The members of some ranges, laid end to end: the number of each one's range, and itself."""
+    counts = stops - starts
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (stops - np.cumsum(counts))[owner]

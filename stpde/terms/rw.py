@@ -12,13 +12,14 @@ class RW(Term):
     """A random walk. Its sd is that of the change over the median gap between the times."""
 
     name, axes = "rw", "t"
+    timeline: Timeline
 
     def __init__(self, context: Context, t: Expression) -> None:
-        self._timeline = Timeline(context.rows, t)
-        self.prior = RandomWalk(self._timeline.times)
+        self.timeline = Timeline(context.rows, t)
+        self.prior = RandomWalk(self.timeline.times)
 
     def loading(self, rows: Rows) -> Loading:
-        return Loading.of(self._timeline.keys(rows))
+        return Loading.of(self.timeline.keys(rows))
 
     def describe(self) -> str:
-        return self._timeline.describe()
+        return self.timeline.describe()

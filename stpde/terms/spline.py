@@ -12,7 +12,7 @@ from stpde.priors.independent import Ridge
 from stpde.priors.loading import Loading
 from stpde.spaces.splines import CubicSplines, distinct_times, without_bursts
 from stpde.terms.base import Context, Term
-from stpde.terms.options import require_number
+from stpde.terms.options import require_few_cells, require_number
 from stpde.terms.rows import Rows
 
 DEFAULT_SIZE, MAX_SIZE = 20, 500
@@ -28,9 +28,10 @@ class Spline(Term):
     name, may_vanish = "s", True
 
     def __init__(
-        self, context: Context, v: Expression, *, k: int = DEFAULT_SIZE, period: float | None = None
+        self, context: Context, v: Expression, *, k: int | None = None, period: float | None = None
     ) -> None:
         require_number(k, "k", 4, MAX_SIZE, whole=True)
+        require_few_cells(len(context.rows), k := k or DEFAULT_SIZE)
         require_number(period, "period", 1e-100, 1e100)
         self._v, self._period, seen = v, period, context.rows.numbers(v)
         distinct = distinct_times(seen if period is None else seen % period)
@@ -41,6 +42,8 @@ class Spline(Term):
         self._is_limited = k < len(distinct)
         quantiles = np.quantile(distinct, np.linspace(0, 1, min(k - 2, len(distinct))))
         self._knots = np.array(context.saved.get("knots", without_bursts(quantiles)), float)
+        if not (2 <= len(self._knots) <= MAX_SIZE and (np.diff(self._knots) > 0).all()):
+            raise InputError(f"{v.name} has too few values that are well apart, to place knots.")
         self._orders = np.arange(1, k // 2 + 1)
         if period is None:
             modes = CubicSplines(self._knots).modes()

@@ -27,11 +27,16 @@ def read_family(family: Any) -> Family:
         return family()
     if isinstance(family, Family):
         return family
-    known = ALL_FAMILIES | {kind.name: kind for kind in _users_families()} | ALL_FAMILIES
+    known = known_families()
     if not isinstance(family, str) or family not in known:
         advice = suggest(str(family), known, "name")
         raise InputError(f"There is no family {family!r:.40}. {advice}")
     return read_family(known[family])
+
+
+def known_families() -> dict[str, Any]:
+    """A user's cannot take the name of one of ours."""
+    return {kind.name: kind for kind in _users_families()} | ALL_FAMILIES
 
 
 def _users_families(base: type[Family] = Family) -> list[Any]:

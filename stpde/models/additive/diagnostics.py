@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 
-from stpde.families import Poisson
+import numpy as np
+
+from stpde.families import Gaussian, Poisson
+from stpde.inference.posterior import skewness
 from stpde.models.additive.fit import Fit
+from stpde.terms.effect import Effect
+from stpde.terms.group import Group
 
 COLLAPSED_EDF = 0.05
 OVERDISPERSION = 2
+SEPARATED_SKEWNESS = 3
 
 
 def doubts(fit: Fit) -> list[str]:
     if fit.problem.is_exact:
         return []
-    return list(dict.fromkeys([*_convergence(fit), *_terms(fit), *_family(fit)]))
+    return list(dict.fromkeys([*_convergence(fit), *_separation(fit), *_terms(fit), *_family(fit)]))
 
 
 def _convergence(fit: Fit) -> Iterator[str]:
@@ -25,20 +31,43 @@ def _convergence(fit: Fit) -> Iterator[str]:
         )
 
 
+def _separation(fit: Fit) -> Iterator[str]:
+    if skewness(fit.trial.laplace.mode) > SEPARATED_SKEWNESS:
+        sds = {one.label: fit.values_of(k)["sd"] for k, one in enumerate(fit.effects)}
+        advice = "Use fewer fixed effects."
+        if sds:
+            advice = f"Drop {max(sds, key=sds.__getitem__)}, or fix its size with sd=."
+        yield (
+            "The terms all but separate the zeros, ones or censored rows from the rest, so their "
+            f"sizes and errors are unsound. {advice}"
+        )
+
+
 def _terms(fit: Fit) -> Iterator[str]:
     for number, (effect, span) in enumerate(zip(fit.effects, fit.predictor.spans, strict=True)):
         term, edf = effect.term, fit.edfs[number]
-        if edf < COLLAPSED_EDF:
+        if _is_noise(fit, effect):
+            yield f"{effect.label} has a level for every row, as the noise does. Drop it."
+        elif edf < COLLAPSED_EDF:
             if not (term.may_vanish or effect.prior.sd.is_fixed):
                 yield (
                     f"The variance of {effect.label} collapsed to zero: the data show nothing of "
                     "it beside the other terms. Drop it, or fix its size with sd=."
                 )
-            continue
-        advice = [term.advice(fit.values_of(number), edf), *_at_bounds(fit, span)]
-        for text in filter(None, advice):
-            yield f"In {effect.label}, {text}."
-            break
+        else:
+            advice = [term.advice(fit.values_of(number), edf), *_at_bounds(fit, span)]
+            if text := next(filter(None, advice), None):
+                yield f"In {effect.label}, {text}."
+
+
+def _is_noise(fit: Fit, effect: Effect) -> bool:
+    weights = fit.problem.data.response.weights
+    return (
+        isinstance(fit.problem.family, Gaussian)
+        and isinstance(effect.term, Group)
+        and not (effect.call.options or np.ptp(weights))
+        and effect.term.prior.pattern.size == len(weights)
+    )
 
 
 def _family(fit: Fit) -> Iterator[str]:

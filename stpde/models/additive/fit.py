@@ -1,10 +1,11 @@
 """A model at one choice of its terms' options, and at given or estimated parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from stpde.arrays import Floats, Indices
 from stpde.backends.routes import Route, best_route
@@ -14,6 +15,7 @@ from stpde.inference.coordinates import Coordinates
 from stpde.inference.estimation import Estimation, Trial
 from stpde.inference.newton import Divergence, Likelihood
 from stpde.inference.posterior import Posterior, Target
+from stpde.inference.uncertainty import Uncertainty
 from stpde.models.additive.problem import Problem, require_covered
 from stpde.priors.loading import Design
 from stpde.terms.effect import Effect
@@ -35,6 +37,8 @@ class Fit:
     def __init__(self, problem: Problem, effects: Sequence[Effect], eta: Floats) -> None:
         """`eta` is a first guess."""
         self.problem, self.effects, self.eta = problem, effects, eta
+        self.parameters = [one for effect in effects for one in effect.prior.parameters]
+        self.parameters += problem.family_parameters
         rows = problem.data.rows
         require_covered(effects, problem.data)
         self.predictor = predictor = Predictor(problem.formula, rows, effects)
@@ -42,25 +46,16 @@ class Fit:
             raise InputError("The formula has no terms.")
         nullity = sum(effect.prior.prior.nullity for effect in effects)
         problem.require_informative(len(predictor.owners) + nullity)
-        self.parameters = [one for effect in effects for one in effect.prior.parameters]
-        self.parameters += problem.family_parameters
         # Where the model holds a free constant, centring changes nothing but saves digits.
         centre = float(np.median(problem.start - predictor.offset(rows)))
         self.level = centre if predictor.holds_level else 0.0
 
     def maximise(self, start: Floats, tolerance: float) -> None:
-        try:
-            trial = self.estimation.maximise(start, tolerance)
-        except Divergence as error:
-            raise ConvergenceError(self._explained(error)) from None
-        except np.linalg.LinAlgError as error:
-            raise ConvergenceError(
-                f"The model cannot be fitted at its starting values. {error} Check for terms that "
-                "repeat each other, for extreme weights, and for extreme fixed parameters."
-            ) from None
-        self.trial, self.values, self.shortfall = trial, trial.values, trial.shortfall
-        self.eta = trial.laplace.mode.eta
-        vars(self).pop("edfs", None)  # those of the last search
+        self._take(lambda: self.estimation.maximise(start, tolerance))
+
+    def fix(self, values: Floats) -> None:
+        """Take these values, with no search."""
+        self._take(lambda: self.estimation.at(self.coordinates.of(values)))
 
     @cached_property
     def route(self) -> Route:
@@ -88,11 +83,12 @@ class Fit:
 
     @cached_property
     def trial(self) -> Trial:
-        return self.estimation.at(self.coordinates.of(self.values))
+        self.fix(self.values)
+        return self.trial
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.trial.laplace.mode)
+        return Posterior(self.trial.laplace.mode, self.uncertainty.errors)
 
     @property
     def family_values(self) -> Floats:
@@ -119,21 +115,21 @@ class Fit:
         return float(self.edfs.sum() + self.estimation.backend.n_unpenalised)
 
     @cached_property
-    def hessian(self) -> Floats:
-        """Of the score, in the optimiser's coordinates."""
-        if self.problem.is_exact:
-            return np.zeros((len(self.coordinates.free),) * 2)
-        return self.estimation.hessian(self.trial)
+    def uncertainty(self) -> Uncertainty:
+        """Where nothing could be estimated, every parameter counts as known."""
+        is_known = self.at_bound.astype(bool) | self.problem.is_exact
+        return Uncertainty(self.estimation, self.trial, is_known)
 
     @cached_property
-    def coefficients(self) -> tuple[Floats, Floats]:
-        """The formula's fixed effects, and their covariance."""
+    def coefficients(self) -> tuple[Floats, Floats, Floats]:
+        """The formula's fixed effects, their covariance, and each one's degrees of freedom."""
         predictor, mode = self.predictor, self.trial.laplace.mode
         to_own = predictor.to_coefficients[: len(predictor.names)]
         estimates = to_own @ mode.smooth.coefficients[: to_own.shape[1]]
         if "Intercept" in predictor.names:
             estimates[0] += self.level
-        return estimates, to_own @ mode.factor.fixed_covariance @ to_own.T
+        covariance = to_own @ self.uncertainty.fixed_covariance @ to_own.T
+        return estimates, covariance, self.uncertainty.degrees_of_freedom(to_own)
 
     @cached_property
     def at_bound(self) -> Indices:
@@ -218,13 +214,33 @@ class Fit:
                     ties[span.start] = first, powers[one.name]
         return ties
 
-    def _explained(self, error: Divergence) -> str:
-        """With the fixed effect that runs off, if one does."""
-        predictor, rows = self.predictor, self.problem.data.rows
+    def _take(self, find: Callable[[], Trial]) -> None:
+        try:
+            trial = find()
+        except Divergence as error:
+            raise ConvergenceError(f"{error}{self._cause(error.eta)}") from None
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(
+                f"The model cannot be fitted at its starting values. {error} Check for terms that "
+                "repeat each other, for extreme weights, and for extreme fixed parameters."
+            ) from None
+        self.trial, self.values, self.shortfall = trial, trial.values, trial.shortfall
+        self.eta = trial.laplace.mode.eta
+        vars(self).pop("edfs", None)  # those of the last search
+
+    def _cause(self, eta: Floats) -> str:
+        """Of a divergence: a level whose responses are all alike, or a column that runs off."""
+        predictor, (rows, response) = self.predictor, self.problem.data
+        table = pd.DataFrame({"y": response.y, "eta": np.abs(eta - self.eta)})
+        for factor in predictor.fixed.levels:
+            by_level = table.groupby(rows.labels(factor))
+            suspects = by_level.eta.min()[by_level.y.nunique() == 1]
+            if suspects.max() > 10:
+                return f" The likeliest cause is the level {suspects.idxmax()!r} of {factor.name}."
         orthonormal = predictor.design(rows, [-1]).fixed
         columns = orthonormal @ np.linalg.inv(predictor.to_coefficients)[:, : len(predictor.names)]
-        if columns.size and np.isfinite(error.eta).all():
-            reach = np.abs(np.linalg.lstsq(columns, error.eta)[0]) * np.ptp(columns, axis=0)
+        if columns.size and np.isfinite(eta).all():
+            reach = np.abs(np.linalg.lstsq(columns, eta)[0]) * np.ptp(columns, axis=0)
             if reach.max() > 10:
-                return f"{error} The likeliest cause is {predictor.names[reach.argmax()]}."
-        return str(error)
+                return f" The likeliest cause is {predictor.names[reach.argmax()]}."
+        return ""

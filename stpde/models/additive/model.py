@@ -176,14 +176,14 @@ class Model(Predictions):
 
     def save(self, path: str | Path) -> None:
         """Write the model, with the columns that it was fitted to, as one file for `stpde.load`."""
-        with blas_threads():
-            storage.FORMAT.write(path, self, *storage.pack(self._fitted))
+        storage.require_savable(self._fitted.problem.family)
+        storage.FORMAT.write(path, self, *storage.pack(self._fitted))
 
     def __getstate__(self) -> dict[str, Any]:
         """The fit as it is saved, without its factors."""
         state = dict(vars(self))
         if "fit_" in state:
-            state["fit_"] = storage.pack(self.fit_, with_hessian=False)
+            state["fit_"] = *storage.pack(self.fit_), self.fit_.problem.family
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:

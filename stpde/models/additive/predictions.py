@@ -1,6 +1,7 @@
 """What follows from a fitted `Model` at new rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats
-from stpde.errors import InputError
+from stpde.errors import InputError, name_rows
 from stpde.families.links import LINKS
 from stpde.families.predictive import predictive_cdf, predictive_log_density, predictive_quantiles
 from stpde.formula.messages import suggest
@@ -30,18 +31,25 @@ from stpde.terms.rows import Rows
 MAX_SIMULATED = 500_000_000  # draws × rows
 
 
+@contextmanager
+def _predicting() -> Iterator[None]:
+    """Far beyond the data a mean may overflow, and is then infinite."""
+    with blas_threads(), np.errstate(over="ignore", invalid="ignore"):
+        yield
+
+
 class Predictions(BaseEstimator):
     """The methods of a fitted `Model`.
 
     Each takes a table with the columns that the formula reads, and `regions` and `until` as `fit`
-    does. Results are NaN on land. Errors take the parameters as known, and count what the data
-    cannot tell: the fields between sites, times not seen, and the effects of new levels.
+    does. Results are NaN on land. Errors count all that the data cannot tell: the fields between
+    sites, times not seen, the effects of new levels, and the parameters.
     """
 
     fit_: Fit
     layout_: Layout
 
-    @blas_threads()
+    @_predicting()
     def predict(
         self,
         table: Any,
@@ -67,7 +75,7 @@ class Predictions(BaseEstimator):
         mean = family.mean(eta)
         return (mean, family.mean_derivative(eta) * np.sqrt(variance[0])) if return_std else mean
 
-    @blas_threads()
+    @_predicting()
     def prediction_interval(
         self,
         table: Any,
@@ -87,7 +95,7 @@ class Predictions(BaseEstimator):
         weights, family = self._weights(table, sample_weight, rows), fit.problem.family
         return predictive_quantiles(family, fit.family_values, mean, variance**0.5, weights, tails)
 
-    @blas_threads()
+    @_predicting()
     def simulate(
         self,
         table: Any,
@@ -122,7 +130,7 @@ class Predictions(BaseEstimator):
         draws[:, known] = family.sample(draws[:, known], weights[known], fit.family_values, rng)
         return draws
 
-    @blas_threads()
+    @_predicting()
     def exceedance(
         self,
         table: Any,
@@ -148,7 +156,7 @@ class Predictions(BaseEstimator):
         excess = mean - LINKS[family.link].predictor(limit)
         return ndtr(excess / np.sqrt(variance).clip(min=1e-150))
 
-    @blas_threads()
+    @_predicting()
     def total(
         self,
         table: Any,
@@ -175,7 +183,7 @@ class Predictions(BaseEstimator):
         groups = data.read_groups(table, by, len(rows))
         return totals(self._fitted, rows, amounts, groups, inputs.read_level(level))
 
-    @blas_threads()
+    @_predicting()
     def log_density(
         self,
         table: Any,
@@ -196,7 +204,11 @@ class Predictions(BaseEstimator):
         rows = self._rows(table, with_response=True)
         y = rows.table.response(self._fitted.problem.formula.response)[0]
         weights = data.read_weights(table, sample_weight, len(rows))
-        return float(r2_score(y, self.predict(table), sample_weight=weights))
+        if np.count_nonzero(weights) < 2:
+            raise InputError("A score needs two rows or more.")
+        if (unknown := ~np.isfinite(predicted := self.predict(table))).any():
+            raise InputError(f"There is no finite prediction in {name_rows(unknown)}.")
+        return float(r2_score(y, predicted, sample_weight=weights))
 
     @property
     def _fitted(self) -> Fit:

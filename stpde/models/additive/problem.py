@@ -18,6 +18,7 @@ from stpde.parameters import Parameter
 from stpde.terms import Context
 from stpde.terms.base import Options
 from stpde.terms.effect import Effect
+from stpde.terms.rows import require_moderate
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +45,17 @@ class Problem:
 
     @cached_property
     def family_parameters(self) -> list[Parameter]:
-        return self.family.parameters(self.data.response, self.residuals)
+        residuals = np.zeros(len(self.start)) if self.is_exact else self.residuals
+        return self.family.parameters(self.data.response, residuals)
 
     @cached_property
     def residuals(self) -> Floats:
         """Of a linear fit on the scale of the link, which set the scale of every search."""
         rows, response = self.data
-        columns = FixedEffects(self.formula, rows.table).matrix(rows.table)
+        fixed = FixedEffects(self.formula, rows.table)
+        columns, names = fixed.matrix(rows.table), [self.formula.response.name, *fixed.names]
+        for values, name in zip([response.y, *columns.T], names, strict=True):
+            require_moderate(values, name)
         left = self.start - sum(rows.numbers(offset) for offset in self.formula.offsets)
         if self.formula.expanded[0]:
             left, columns = left - left.mean(), columns - columns.mean(axis=0)

@@ -23,7 +23,7 @@ def best_fit(problem: Problem) -> Fit:
     fit = Fit(problem, effects, problem.start)
     start = np.array([one.start for one in fit.parameters])
     if problem.is_exact:
-        fit.values = _without_noise(fit)
+        fit.fix(_without_noise(fit))
         return fit
     fit.maximise(start, ROUGH)
     for number in range(len(effects)):
@@ -77,6 +77,5 @@ def _with(fit: Fit, number: int, options: Options) -> Fit | None:
 
 def _without_noise(fit: Fit) -> Floats:
     """For a response that the fixed effects give exactly."""
-    return np.array(
-        [one.lower if one.name in ("sd", "sigma") else one.start for one in fit.parameters]
-    )
+    sides = {"sd": "lower", "sigma": "lower", "phi": "lower", "shape": "upper", "theta": "upper"}
+    return np.array([getattr(one, sides.get(one.name, "start")) for one in fit.parameters])

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from stpde.errors import InputError
+from stpde.families import ALL_FAMILIES, Family
 from stpde.formula import Table, parse
 from stpde.geometry import Mesh
 from stpde.io.archive import Arrays
@@ -14,12 +16,12 @@ from stpde.models.additive import data
 from stpde.models.additive.fit import Fit
 from stpde.models.additive.problem import Problem
 from stpde.terms import TERMS
-from stpde.terms.rows import Rows
+from stpde.terms.rows import LARGEST, Rows
 
 FORMAT = Format("stpde-formula", 1)
 
 
-def pack(fit: Fit, with_hessian: bool = True) -> tuple[Document, Arrays]:
+def pack(fit: Fit) -> tuple[Document, Arrays]:
     problem, (rows, response) = fit.problem, fit.problem.data
     table, columns = rows.table.to_arrays()
     arrays: Arrays = {f"data/{name}": column for name, column in columns.items()}
@@ -29,8 +31,6 @@ def pack(fit: Fit, with_hessian: bool = True) -> tuple[Document, Arrays]:
         arrays |= {"data/regions": np.frombuffer(wkb, np.uint8), "data/region": rows.region}
     if rows.ends is not None:
         arrays["data/ends"] = rows.ends
-    if with_hessian:
-        arrays["hessian"] = fit.hessian
     if fit.shortfall is not None:
         arrays["shortfall"] = fit.shortfall
 
@@ -55,16 +55,41 @@ def pack(fit: Fit, with_hessian: bool = True) -> tuple[Document, Arrays]:
         for k, effect in enumerate(fit.effects)
     ]
     names = [[fit.owner(k), one.name] for k, one in enumerate(fit.parameters)]
-    return {"settings": settings, "table": table, "terms": terms, "parameters": names}, arrays
+    document = {"settings": settings, "table": table, "terms": terms, "parameters": names}
+    return document | {"extensions": _extensions(fit)}, arrays
 
 
-def unpack(document: Document, arrays: Arrays) -> Fit:
+def require_savable(family: Family) -> None:
+    """A file keeps only the family's name."""
+    if vars(family) or "name" not in vars(type(family)) or _is_impostor(family):
+        raise InputError(
+            f"A model with the family {type(family).__name__} cannot be saved. Give that class a "
+            "`name` of its own, and keep its settings in the class rather than in its instances."
+        )
+
+
+def _is_impostor(family: Family) -> bool:
+    return type(ALL_FAMILIES.get(family.name, family)) is not type(family)
+
+
+def _extensions(fit: Fit) -> list[Document]:
+    """The terms and the family that a user wrote. Opening a file never imports their modules."""
+    parts: list[Any] = [*(effect.term for effect in fit.effects), fit.problem.family]
+    return [
+        {"kind": "family" if one is parts[-1] else "term", "name": one.name, "module": module}
+        for one in parts
+        if not (module := type(one).__module__).startswith("stpde.")
+    ]
+
+
+def unpack(document: Document, arrays: Arrays, family: Family | None = None) -> Fit:
     """The terms are built again from the data. Nothing is solved until it is asked for."""
     settings = document["settings"]
     require(
         isinstance(settings["priors"], bool) and isinstance(settings["family"], str), "settings"
     )
-    formula, family = parse(settings["formula"], TERMS), data.read_family(settings["family"])
+    formula = parse(settings["formula"], TERMS)
+    family = family or data.read_family(settings["family"])
     mesh = unpack_mesh(settings["mesh"], "settings", arrays)
     rows = _rows(document, arrays, data.axes_of(formula))
     response = data.read_response(formula, rows, arrays["data/weights"], family)
@@ -88,14 +113,15 @@ def unpack(document: Document, arrays: Arrays) -> Fit:
     names = [[fit.owner(k), one.name] for k, one in enumerate(fit.parameters)]
     require(document["parameters"] == names, "parameters")
     require_shapes(arrays, {"values": (len(names),)})
-    fit.values, free = arrays["values"], len(fit.coordinates.free)
+    fit.values, box = arrays["values"], fit.coordinates
     with np.errstate(all="ignore"):
-        x = fit.coordinates.of(fit.values)
-    require(np.allclose(x, x.clip(fit.coordinates.lower, fit.coordinates.upper), atol=1), "values")
-    optional = {"hessian": (free, free), "shortfall": (free,)}
-    for name in optional.keys() & arrays:
-        require_shapes(arrays, {name: optional[name]})
-        setattr(fit, name, arrays[name])
+        allowed = box.values(box.of(fit.values).clip(box.lower - 1, box.upper + 1))
+        require(np.allclose(allowed, fit.values, atol=0), "values")
+        kernel = family.log_kernel(response, fit.eta, fit.family_values)
+        require(np.abs(fit.eta).max() < 10 * LARGEST and np.isfinite(kernel).all(), "eta")
+    if "shortfall" in arrays:
+        require_shapes(arrays, {"shortfall": (len(box.free),)})
+        fit.shortfall = arrays["shortfall"]
     return fit
 
 

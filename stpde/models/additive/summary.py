@@ -95,8 +95,7 @@ def _lines(figures: dict[str, Any]) -> dict[str, str]:
 def _fixed_effects(figures: dict[str, Any]) -> list[str]:
     if not (effects := figures["beta"]):
         return []
-    letter = "t" if figures["link"] == "identity" else "z"
-    headings = ["Estimate", "Std. Error", f"{letter} value", f"Pr(>|{letter}|)"]
+    headings = ["Estimate", "Std. Error", "t value", "Pr(>|t|)"]
     rows = [
         [one["estimate"], one["se"], one["se"] and one["estimate"] / one["se"], _p(one["p_value"])]
         for one in effects.values()

@@ -10,14 +10,12 @@ from stpde.arrays import Floats
 from stpde.models.additive.fit import Fit
 
 Z = ndtri(0.975)
-LEAST_CURVATURE = 1e-6  # a direction as flat as this is bounded by the search alone
 
 
 def coefficients(fit: Fit) -> pd.DataFrame:
-    """Intervals and p-values are Student's where the noise has a scale that was estimated."""
-    estimate, covariance = fit.coefficients
+    """Intervals and p-values are Student's, since the errors are themselves estimates."""
+    estimate, covariance, df = fit.coefficients
     se = np.sqrt(covariance.diagonal())
-    df = max(len(fit.eta) - fit.edf, 1) if fit.problem.family.link == "identity" else np.inf
     half = stdtrit(df, 0.975) * se
     p_value = 2 * stdtr(df, -np.abs(estimate) / se.clip(min=1e-300))
     columns = {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
@@ -34,7 +32,7 @@ def term_edf(fit: Fit) -> pd.Series:
 
 def parameters(fit: Fit) -> pd.DataFrame:
     """Wald intervals on the working scales. One that was given, or lies at a bound, has none."""
-    coordinates, covariance = fit.coordinates, _covariance(fit)
+    coordinates, covariance = fit.coordinates, fit.uncertainty.covariance
     x = coordinates.of(fit.values)
 
     def report(x: Floats) -> dict[tuple[str, str], float]:
@@ -46,11 +44,11 @@ def parameters(fit: Fit) -> pd.DataFrame:
     for key, gradient in zip(table.index, np.reshape(changes, (len(x), len(table))).T, strict=True):
         if (se := np.sqrt(gradient @ covariance @ gradient)) > 0:
             # The line along which this parameter changes most for a given loss of likelihood.
-            path = x + np.outer(np.linspace(-Z, Z, 21), covariance @ gradient / se)
+            path = x + np.outer(np.linspace(-Z, Z, 11), covariance @ gradient / se)
             along = np.array([report(point)[key] for point in path])
             if key[1] == "angle":
                 half = min(Z * se, 90)
-                along = along[10] + np.array([-half, half])
+                along = along[5] + np.array([-half, half])
             table.loc[key, ["se", "lower", "upper"]] = se, along.min(), along.max()
     table.index = pd.MultiIndex.from_tuples(list(table.index), names=["term", "parameter"])
     return table
@@ -63,11 +61,3 @@ def _change(
     changes = np.array([after[key] - before[key] for key in before])
     is_angle = [name == "angle" for _, name in before]
     return np.where(is_angle, (changes + 90) % 180 - 90, changes) / (2 * step.sum())
-
-
-def _covariance(fit: Fit) -> Floats:
-    inner = np.ix_(*[np.flatnonzero(fit.at_bound == 0)] * 2)
-    curvatures, directions = np.linalg.eigh(fit.hessian[inner] / 2)
-    covariance = np.zeros(fit.hessian.shape)
-    covariance[inner] = directions / curvatures.clip(min=LEAST_CURVATURE) @ directions.T
-    return covariance

@@ -8,14 +8,16 @@ import shapely
 from scipy import sparse
 from scipy.special import ndtri
 
-from stpde.arrays import Floats, Indices
+from stpde.arrays import MAX_ROWS, Floats, Indices
 from stpde.errors import InputError, counted, note
 from stpde.families import Family
+from stpde.formula import Expression
 from stpde.models.additive.fit import Fit
 from stpde.terms.rows import Rows
 
-N_DRAWS = 400
+N_DRAWS = 200  # and the mirror image of each
 MOST_CELLS, MOST_ACROSS = 60_000, 48  # into which regions are cut: in all, and along each side
+PIECES = 24  # of an interval, at least
 
 
 def totals(
@@ -37,7 +39,8 @@ def totals(
     ends = estimate + z * se
     if family.link != "identity":
         batches = fit.posterior.deviations(target, N_DRAWS, np.random.SeedSequence(0))
-        pairs = [(linear @ one, sums @ family.mean(one + centre[:, None])) for one in batches]
+        mirrored = (one for batch in batches for one in (batch, -batch))
+        pairs = [(linear @ one, sums @ family.mean(one + centre[:, None])) for one in mirrored]
         of_linear, whole = np.concatenate(pairs, axis=2)
         gain = se / of_linear.std(axis=1).clip(min=1e-300)
         se = gain * whole.std(axis=1)
@@ -65,31 +68,54 @@ def _expectations(family: Family, centre: Floats, variance: Floats | float = 0) 
 
 
 def _at_points(fit: Fit, rows: Rows, sums: sparse.csr_array) -> tuple[Rows, sparse.csr_array]:
-    """Regions and intervals as points with their areas and durations, and without land."""
+    """Regions as points and intervals as short ones, weighted by their sizes, and without land."""
     sizes, mesh = np.ones(len(rows)), fit.problem.mesh
-    if rows.ends is not None and rows.axes.t is not None:
-        sizes *= rows.ends - rows.numbers(rows.axes.t)
+    points, shares = rows, sparse.eye_array(len(rows), format="csr")
     if rows.regions is not None:
         if mesh is not None and mesh.has_boundary:
             wet = shapely.intersection(rows.regions, mesh.outline)
-            rows = replace(rows, regions=np.where(shapely.area(wet) > 0, wet, rows.regions))
-        sizes *= shapely.area(rows.regions)[rows.region]
-    if rows.regions is not None or rows.ends is not None:
-        across = int(np.clip(np.sqrt(MOST_CELLS / len(rows)), 4, MOST_ACROSS))
-        points, shares = rows.quadrature(across=across if rows.ends is None else across // 2)
-        shares = shares * fit.predictor.covers(points)
-        covered = shares.sum(axis=1)
-        rows, sums = points, sums * (sizes / covered.clip(min=1e-300)) @ shares
-        kept = fit.predictor.covers(points)
-    else:
-        covered = kept = fit.predictor.covers(rows)
-    if not kept.any():
+            points = replace(rows, regions=np.where(shapely.area(wet) > 0, wet, rows.regions))
+        sizes *= shapely.area(points.regions)[rows.region]
+    if rows.ends is not None and rows.axes.t is not None:
+        sizes *= rows.ends - rows.numbers(rows.axes.t)
+        if fit.problem.family.link != "identity":  # otherwise the mean of η is all that is needed
+            points, shares = _in_pieces(fit, points, rows.axes.t)
+    if rows.regions is not None:
+        across = int(np.clip(np.sqrt(MOST_CELLS / len(points)), 4, MOST_ACROSS))
+        _require_few(len(points) * across**2)
+        points, of_cells = points.quadrature(in_time=False, across=across)
+        shares = shares @ of_cells
+    if not (kept := fit.predictor.covers(points)).any():
         raise InputError("No row lies where the model is defined, so there is no total.")
-    if not covered.all():
+    if not kept.all():
+        points, shares = points.take(kept), shares[:, kept]
+    if not (covered := shares.sum(axis=1)).all():
         missed = counted(np.sum(covered == 0), "row")
         note(f"The total leaves out {missed} where the model is not defined.")
-    return (
-        (rows, sparse.csr_array(sums))
-        if kept.all()
-        else (rows.take(kept), sparse.csr_array(sums)[:, kept])
-    )
+    scale = np.divide(sizes, covered, out=np.zeros(len(rows)), where=covered > 0)
+    return points, sparse.csr_array(sums * scale) @ shares
+
+
+def _in_pieces(fit: Fit, rows: Rows, t: Expression) -> tuple[Rows, sparse.csr_array]:
+    """Intervals over which η hardly changes, and each one's share of each row."""
+    whole = rows.intervals(t)
+    assert whole is not None
+    _require_few(len(rows) * PIECES)
+    cuts = np.linspace(whole[:, 0], whole[:, 1], PIECES + 1, axis=1)
+    row = np.repeat(np.arange(len(rows)), PIECES)
+    starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+    for timeline in (one.term.timeline for one in fit.effects):
+        if timeline and timeline.t == t:
+            piece, _, starts, ends = timeline.cut(starts, ends)
+            row = row[piece]
+    shares = (ends - starts) / np.bincount(row, ends - starts)[row]
+    pieces = replace(rows.take(row), ends=ends).with_values({t: starts})
+    return pieces, sparse.csr_array((shares, (row, np.arange(len(row)))))
+
+
+def _require_few(n_pieces: int) -> None:
+    if n_pieces > MAX_ROWS:
+        raise InputError(
+            f"The total needs {n_pieces:,} pieces of regions and intervals, and the limit is "
+            f"{MAX_ROWS:,}. Give fewer rows at once."
+        )
