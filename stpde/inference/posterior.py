@@ -86,23 +86,43 @@ class Posterior:
             yield self._less_smooth(target, prior, coefficients)
 
     def variances_of_sums(self, target: Target, sums: sparse.csr_array) -> Floats:
-        """Of the weighted sum of η that each row of `sums` gives."""
-        design, weights = target.design(slice(None)), self._factor.weights[:, None]
-        joints = self._joints(design)
-        fixed = sums @ design.fixed
-        variances = np.einsum("gi,ij,gj->g", fixed, self._factor.fixed_covariance, fixed)
-        widest = max(target.n_rows, len(weights), *(joint.size for joint in joints))
-        for part in chunks(len(variances), widest if joints else 0):
-            between = np.zeros((len(weights), part.stop - part.start))
+        """Of the weighted sum of η that each row of `sums` gives.
+
+        Each is split in two: a sum r of the fitted rows, whose covariances the smoother gives, and
+        a rest that no flat prior touches, whose variance is that of simple kriging.
+        """
+        factor, design = self._factor, target.design(slice(None))
+        joints, variances = self._joints(design), np.empty(sums.shape[0])
+        flat_at_fitted, flat = self._flat(target, design, joints)
+        to_fitted = np.linalg.pinv(flat_at_fitted.T)
+        widest = max(target.n_rows, len(factor.weights), *(joint.size for joint in joints))
+        for part in chunks(len(variances), widest):
+            some = sums[part]
+            r = to_fitted @ (some @ flat).T
+            # The prior covariances of the rest, and the posterior ones of r.
+            at_fitted, at_new = np.zeros(r.shape), np.zeros((target.n_rows, r.shape[1]))
             for joint in joints:
-                fitted, new = joint.covariances(sums[part])
-                between += fitted
-                variances[part] += sums[part].multiply(new.T).sum(axis=1)
-            smooth = self._factor.smooth(weights * between)
-            variances[part] -= np.einsum("ig,ig->g", between, smooth.dual)
-            beta = smooth.coefficients[: fixed.shape[1]]
-            variances[part] -= 2 * np.einsum("gi,ig->g", fixed[part], beta)
+                fitted, new = joint.covariances(some, -r.T)
+                at_fitted, at_new = at_fitted + fitted, at_new + new
+            of_r, of_rest = factor.smooth(r), factor.smooth(factor.weights[:, None] * at_fitted)
+            at_new = self._less_smooth(target, at_new, -2 * of_r.coefficients)
+            lost = r * (at_fitted + of_r.fitted) + at_fitted * of_rest.dual
+            variances[part] = some.multiply(at_new.T).sum(axis=1) - lost.sum(axis=0)
         return variances.clip(min=0) + ((sums @ self._all_errors(target)) ** 2).sum(axis=1)
+
+    def _flat(self, target: Target, design: Design, joints: list[JointRows]) -> list[Floats]:
+        """A basis of the functions that have a flat prior, at the fitted rows and at these.
+
+        If a term has some of its own, they are what the prior leaves unexplained of any smooths.
+        """
+        fixed, count = self._backend.design.fixed, self._backend.n_unpenalised
+        if count == fixed.shape[1]:
+            return [fixed, design.fixed]
+        smooth = self._factor.smooth(np.random.default_rng(0).normal(size=(len(fixed), count)))
+        none = sparse.csr_array((count, target.n_rows))
+        explained = [joint.covariances(none, smooth.dual.T) for joint in joints]
+        at_fitted, at_new = (np.sum(side, axis=0) for side in zip(*explained, strict=True))
+        return [at_fitted - smooth.fitted, self._less_smooth(target, at_new, smooth.coefficients)]
 
     @cached_property
     def _mean(self) -> Floats:

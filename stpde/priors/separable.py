@@ -116,10 +116,10 @@ class JointRows(NamedTuple):
             self.sd * kronecker(self.in_time.colour, self.own.colour, noise, self.shape)
         )
 
-    def covariances(self, weights: sparse.csr_array) -> list[Floats]:
-        """Between either set and each weighted sum of the others."""
-        design = self.loadings[1].matrix(self.in_time.designs[1], self.own.designs[1])
-        sums = (weights @ design).T.toarray() * self.sd**2
+    def covariances(self, weights: sparse.csr_array, of_fitted: Floats) -> list[Floats]:
+        """Between either set and some sums, each with a row of weights on either."""
+        fitted, others = map(Loading.matrix, self.loadings, self.in_time.designs, self.own.designs)
+        sums = ((weights @ others).toarray() + of_fitted @ fitted).T * self.sd**2
         return self._seen(kronecker(self.in_time.matmul, self.own.matmul, sums, self.shape))
 
     def _seen(self, columns: Floats) -> list[Floats]:

@@ -27,6 +27,10 @@ def require_number(value: Any, name: str, low: float, high: float, whole: bool =
         raise InputError(f"{name} must be {noun} from {low:g} to {high:g}, not {value!s:.40}.")
 
 
+def require_count(value: Any, name: str, most: int) -> None:
+    require_number("None" if value is None else value, name, 1, most, whole=True)
+
+
 def require_few_cells(n_rows: int, n_columns: int) -> None:
     if n_rows * n_columns > MAX_CELLS:
         raise InputError(

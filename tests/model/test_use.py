@@ -99,12 +99,20 @@ def test_tables_of_one_row_and_of_none(panel, model):
 
 def test_a_mean_that_overflows_is_infinite(panel):
     model, far = Model("c ~ z + s(v)", family="poisson").fit(panel), panel[:1].assign(z=1e4)
-    assert (
-        model.predict(far)
-        == model.simulate(far, 1, 0)
-        == model.total(far).estimate.item()
-        == np.inf
-    )
+    assert model.predict(far) == model.simulate(far, 1, 0) == np.inf
+    with pytest.warns(SmoothingWarning, match="far beyond the data"):
+        assert model.total(far).estimate.item() == np.inf
+
+
+def test_bad_arguments_are_refused(panel, model):
+    for call in (
+        lambda: model.simulate(panel, None),
+        lambda: model.variogram(None),
+        lambda: model.predict(panel, terms=5),
+        lambda: model.total(np.ones((1, 3)), regions=[shapely.box(0, 0, 1, 1)]),
+    ):
+        with pytest.raises(InputError):
+            call()
 
 
 def test_bursts_of_readings_are_distinct_times():

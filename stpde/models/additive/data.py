@@ -1,5 +1,6 @@
 """From the user's table to rows and a response."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,7 +170,7 @@ def _with_columns(data: Any, columns: dict[str, Floats]) -> Any:
     frame = data.to_pandas() if hasattr(data, "to_pandas") else data
     count = len(next(iter(columns.values())))
     if not isinstance(frame, pd.DataFrame):
-        return dict(frame) | columns
+        return dict(frame) | columns if isinstance(frame, Mapping) else frame
     if len(frame) != count:
         raise InputError(f"regions has {count:,} shapes, for {len(frame):,} rows.")
     return pd.DataFrame(frame).assign(**columns)

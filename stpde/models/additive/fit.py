@@ -200,9 +200,10 @@ class Fit:
         only: Sequence[int] | None = None,
         offsets: Sequence[Expression] | None = None,
     ) -> Floats:
-        """The known part of η. The level belongs to the fixed effects."""
-        has_fixed = only is None or -1 in only
-        return self.predictor.offset(rows, only, offsets) + (self.level if has_fixed else 0)
+        """The known part of η. The level belongs to a term that has its own, or else is fixed."""
+        owners = (k for k, one in enumerate(self.effects) if one.prior.prior.nullity)
+        has_level = only is None or next(owners, -1) in only
+        return self.predictor.offset(rows, only, offsets) + (self.level if has_level else 0)
 
     def _ties(self) -> dict[int, tuple[int, float]]:
         """A penalty's λ is relative to the noise, as in the presets, so its sd is the noise's."""

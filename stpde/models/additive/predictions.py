@@ -25,7 +25,7 @@ from stpde.models import inputs
 from stpde.models.additive import data
 from stpde.models.additive.fit import Fit
 from stpde.models.additive.totals import totals
-from stpde.terms.options import require_number
+from stpde.terms.options import require_count
 from stpde.terms.rows import Rows
 
 MAX_SIMULATED = 500_000_000  # draws × rows
@@ -113,7 +113,7 @@ class Predictions(BaseEstimator):
         They are of the mean, as `predict` is; or, with `noise`, of new observations.
         """
         inputs.require_choice(scale, "scale", ("response", "link"))
-        require_number(n, "n", 1, MAX_SIMULATED, whole=True)
+        require_count(n, "n", MAX_SIMULATED)
         if noise and scale == "link":
             raise InputError("Observations, which noise=True asks for, have no link scale.")
         fit, rows = self._fitted, self._rows(table, regions, until)
@@ -242,7 +242,7 @@ class Predictions(BaseEstimator):
 
     def _numbers(self, terms: str | Sequence[str]) -> list[int]:
         labels = [effect.label for effect in self._fitted.effects]
-        wanted = [terms] if isinstance(terms, str) else list(terms)
+        wanted = np.atleast_1d(terms).tolist()
         for label in (one for one in wanted if one not in labels):
             raise InputError(
                 f"There is no term {label!r:.60}. {suggest(str(label), labels, 'term')}"

@@ -7,7 +7,7 @@ from stpde.arrays import Floats, Indices
 from stpde.errors import InputError
 from stpde.families.predictive import quantile_residuals
 from stpde.models.additive.fit import Fit
-from stpde.terms.options import require_number
+from stpde.terms.options import require_count
 
 MOST_PAIRS = 3_000_000
 
@@ -21,7 +21,7 @@ def residuals(fit: Fit, seed: np.random.SeedSequence, at_mode: bool) -> Floats:
 
 def variogram(fit: Fit, values: Floats, n_bins: int) -> pd.DataFrame:
     """Out to half of the sites' extent, in bins that are narrower at short distances."""
-    require_number(n_bins, "n_bins", 1, 1000, whole=True)
+    require_count(n_bins, "n_bins", 1000)
     rows = fit.problem.data.rows
     x, y, t = rows.axes
     if x is None or y is None:

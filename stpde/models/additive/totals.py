@@ -1,5 +1,6 @@
 """Weighted sums of the mean response, with their uncertainty."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from stpde.arrays import MAX_ROWS, Floats, Indices
-from stpde.errors import InputError, counted, note
+from stpde.errors import InputError, SmoothingWarning, counted, note
 from stpde.families import Family
 from stpde.formula import Expression
 from stpde.models.additive.fit import Fit
@@ -18,6 +19,7 @@ from stpde.terms.rows import Rows
 N_DRAWS = 200  # and the mirror image of each
 MOST_CELLS, MOST_ACROSS = 60_000, 48  # into which regions are cut: in all, and along each side
 PIECES = 24  # of an interval, at least
+WIDEST = 3  # a standard error of the log mean, beyond which draws miss the tail that matters
 
 
 def totals(
@@ -35,6 +37,13 @@ def totals(
     means, gradients = _expectations(family, centre, *variance)
     estimate, linear = sums @ means, sparse.csr_array(sums * gradients)
     se = np.sqrt(fit.posterior.variances_of_sums(target, linear))
+    if family.link == "log" and (abs(sums) @ (means * (variance[0] - WIDEST**2)) > 0).any():
+        warnings.warn(
+            "A total rests on rows whose log mean is hardly known, so it and its error are "
+            "unsound. Leave out the rows that lie far beyond the data.",
+            SmoothingWarning,
+            stacklevel=4,
+        )
     z = ndtri((1 + level) / 2) * np.array([[-1], [1]])
     ends = estimate + z * se
     if family.link != "identity":
