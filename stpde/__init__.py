@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from stpde.errors import ConvergenceError, DataWarning, InputError, SmoothingWarning
+from stpde.released import forward_moved_names
+
+forward_moved_names()
 
 if TYPE_CHECKING:
     from stpde.geometry import Mesh

@@ -31,7 +31,7 @@ def test_commands(page, clone):
     lines = [line for line in examples(page, "sh").splitlines() if line.startswith("stpde ")]
     assert lines
     for line in lines:
-        assert main(line.split(" > ")[0].split()[1:]) == 0, line
+        assert main(shlex.split(line.split(" > ")[0])[1:]) == 0, line
 
 
 @pytest.mark.parametrize(
@@ -39,6 +39,7 @@ def test_commands(page, clone):
     [
         "README.md",
         "docs/library.md",
+        "docs/formulas.md",
         "docs/choosing.md",
         "docs/roads.md",
         "docs/operators.md",
@@ -57,12 +58,29 @@ def test_examples_and_the_commands_on_their_files(page, clone):
     test_commands(page, clone)
 
 
-def follow(page, folder):
-    """Write the files that the page shows, and run its commands."""
+def write_files(page, folder):
+    """Those that the page shows."""
     text = (ROOT / page).read_text(encoding="utf-8")
     for name, source in re.findall(r"```(?:python|r|yaml)\n# (\S+)\n(.*?)```", text, re.DOTALL):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(source)
+
+
+def test_adding_a_term_and_a_family(tmp_path):
+    write_files("docs/terms.md", tmp_path)
+    script = examples("docs/terms.md").rpartition("\nimport numpy as np\n\nimport reaches")
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", "".join(script[1:])],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert "assert" in script[2] and done.returncode == 0, done.stderr
+
+
+def follow(page, folder):
+    """Write the files that the page shows, and run its commands."""
+    write_files(page, folder)
     for line in filter(None, examples(page, "sh").splitlines()):
         command = [sys.executable, "-m"] * line.startswith("stpde ") + shlex.split(line)
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)

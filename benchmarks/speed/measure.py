@@ -67,7 +67,7 @@ def _kind_of_work(stack: str) -> str:
     innermost = stack.rpartition(";")[2]
     if "openblas" in innermost:
         return "lapack"
-    if "frontal.py" in stack or "banded.py" in stack:  # assembling and sweeping sparse factors
+    if re.search(r"(frontal|dissection|banded)\.py", stack):  # ordering, assembling and sweeping
         return "factors"
     return "sparse_products" if "_sparsetools" in innermost else "other"
 

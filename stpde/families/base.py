@@ -118,10 +118,6 @@ class Family(ABC):
     def mean_derivative(self, eta: Floats) -> Floats:
         return LINKS[self.link].inverse_derivative(eta)
 
-    def slope(self, eta: Floats) -> Floats:
-        """An alias of `mean_derivative`."""
-        return self.mean_derivative(eta)
-
     def log_kernel(self, response: Response, eta: Floats, values: Floats) -> Floats:
         """The log density, less any costly terms that are free of η."""
         return self.log_density(response, eta, values)

@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from stpde.arrays import Floats
+from stpde.arrays import Floats, Mask
 
 # A search stops when the score could fall by less than this: an edf is worth about 2.
 TOLERANCE = 1e-4
@@ -124,7 +124,8 @@ class Descent(Generic[Point]):
         """Take quasi-Newton steps until about `tolerance` or less is left to gain.
 
         `hessian_at` gives an approximate Hessian to start from, in place of differences. With
-        `refresh`, it is asked again after each long step.
+        `refresh`, it is asked again after each long step, and steps go along the bounds that they
+        meet. Otherwise they are merely cut off there, which can end the search a little early.
         """
         self.shortfall = None
         point = objective(self.x)
@@ -135,7 +136,10 @@ class Descent(Generic[Point]):
         elif self._hessian is None:
             self._hessian = self._difference_hessian(objective, point)
         for _ in range(200):
-            step = whole = self._newton_step(self._hessian, point.gradient)
+            step = self._newton_step(self._hessian, point.gradient)
+            if refresh:
+                step = self._along_bounds(step, self._hessian, point.gradient)
+            whole = step
             while -point.gradient @ step / 2 > tolerance:
                 x = (self.x + step).clip(self._lower, self._upper)
                 trial = objective(x)
@@ -164,11 +168,20 @@ class Descent(Generic[Point]):
 
     def _newton_step(self, hessian: Floats, gradient: Floats) -> Floats:
         free = np.where(gradient > 0, self.x > self._lower, self.x < self._upper)
-        curvature, directions = np.linalg.eigh(hessian[np.ix_(free, free)])
-        along = directions.T @ gradient[free] / np.abs(curvature).clip(min=LEAST_CURVATURE)
-        step = np.zeros_like(gradient)
-        step[free] = -directions @ along.clip(-LONGEST_STEP, LONGEST_STEP)
-        return step
+        return _step_in(free, hessian, gradient)
+
+    def _along_bounds(self, step: Floats, hessian: Floats, gradient: Floats) -> Floats:
+        """Follow the step to the first bound, hold that coordinate, and step again from there."""
+        free, taken = step != 0, np.zeros(len(step))
+        while free.any():
+            room = np.where(step > 0, self._upper, self._lower) - self.x - taken
+            shares = np.divide(room, step, out=np.full(len(step), np.inf), where=step != 0)
+            if shares[first := shares.argmin()] >= 1:
+                return taken + step
+            taken += shares[first] * step
+            free[first] = False
+            step = _step_in(free, hessian, gradient + hessian @ taken)
+        return taken
 
     def _difference_hessian(self, objective: Objective[Point], point: Point) -> Floats:
         hessian = np.eye(len(self.x))
@@ -178,6 +191,15 @@ class Descent(Generic[Point]):
                 hessian[axis] = self._movable * (nudged.gradient - point.gradient) / 0.05
         curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
         return directions * np.abs(curvature).clip(min=LEAST_CURVATURE) @ directions.T
+
+
+def _step_in(free: Mask, hessian: Floats, gradient: Floats) -> Floats:
+    """Newton's, in the free coordinates, with a limit along each principal direction."""
+    curvature, directions = np.linalg.eigh(hessian[np.ix_(free, free)])
+    along = directions.T @ gradient[free] / np.abs(curvature).clip(min=LEAST_CURVATURE)
+    step = np.zeros_like(gradient)
+    step[free] = -directions @ along.clip(-LONGEST_STEP, LONGEST_STEP)
+    return step
 
 
 def completed(

@@ -50,7 +50,7 @@ class MaternPDE(PDERegression):
     """
 
     _axes = ("x", "y")
-    criterion, operator, lambda_s = "reml", None, None
+    criterion, family, operator, lambda_s = "reml", "gaussian", None, None
     lambda_s_: float
 
     def __init__(

@@ -24,7 +24,9 @@ from stpde.spaces.matern import MOST_LEAK, MaternBasis
 from stpde.spaces.operator import Operator
 from stpde.spaces.resolution import areas_at_sites, nodes_among_sites
 
-TOLERANCE = 0.1  # of the score, where one standard error of a parameter is worth 1
+# Of the score, where one standard error of a parameter is worth 1. The average information, by
+# which the search judges what is left to gain, is less sure for other families than the Gaussian.
+TOLERANCE, FAMILY_TOLERANCE = 0.1, 0.01
 # Nodes among the sites for each degree of freedom: to tell orders apart, and for an isotropic
 # fit whose error halving the spacing would change by under 1%.
 NODES_TO_COMPARE, NODES_TO_FIT = 3, 20
@@ -85,7 +87,9 @@ class Likelihoods:
                 return None
             return trial if np.isfinite(trial.score) else None
 
-        return search.minimise(attempt, TOLERANCE, Trial.hessian)
+        if self.pirls.likelihood.is_quadratic:
+            return search.minimise(attempt, TOLERANCE, Trial.hessian)
+        return search.minimise(attempt, FAMILY_TOLERANCE, Trial.hessian, refresh=True)
 
 
 class Trial:

@@ -16,7 +16,7 @@ from scipy.special import gamma, kv
 from sklearn.base import clone
 
 from simulations.fields.sites import uniform_sites
-from stpde import ConvergenceError, InputError, MaternPDE, Mesh, SmoothingWarning, load
+from stpde import ConvergenceError, InputError, MaternPDE, Mesh, Model, SmoothingWarning, load
 from stpde.backends import modal_routes
 from stpde.models import matern_search
 
@@ -230,3 +230,27 @@ def test_subdivision_keeps_the_region_and_joins_up(parts):
     fine = COARSE.subdivided(parts)
     assert_allclose(fine.areas, np.repeat(COARSE.areas / parts**2, parts**2))
     assert len(fine.boundary_edges) == parts * len(COARSE.boundary_edges)
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial", "gamma"])
+def test_a_family_maximises_the_laplace_likelihood(family, tmp_path):
+    X, y = in_space(300, 1)
+    rng, eta = np.random.default_rng(0), y - 2
+    y = {
+        "poisson": rng.poisson(np.exp(eta)),
+        "binomial": rng.random(300) < 1 / (1 + np.exp(-eta)),
+        "gamma": rng.gamma(4, np.exp(eta) / 4),
+    }[family] * 1.0
+    model = MaternPDE(COARSE, order=2, anisotropy=None, subdivisions=1, family=family).fit(X, y)
+    table = {"x": X[:, 0], "y": X[:, 1], "w": X[:, 2], "z": y}
+    formula = "z ~ w + field(x, y, nu=1, anisotropy=False, subdivisions=1{})"
+    fixed = f", range={model.range_}, robin={model.leak_}"
+    best, same = (
+        Model(formula.format(options), COARSE, family=family, priors=False).fit(table)
+        for options in ("", fixed)
+    )
+    assert best.log_likelihood_ - same.log_likelihood_ < 0.1
+    assert_allclose(model.predict(X), same.predict(table), 0.05)
+    model.save(tmp_path / "model")
+    assert load(tmp_path / "model").family == family
+    assert_allclose(load(tmp_path / "model").predict(X, True), model.predict(X, True), 1e-6)

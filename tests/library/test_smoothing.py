@@ -17,7 +17,7 @@ from stpde import SRPDE, STPDE, Mesh, SmoothingWarning
 from stpde.backends.eigenbasis.coefficient_side import CoefficientSide
 from stpde.backends.eigenbasis.design import TensorDesign
 from stpde.backends.eigenbasis.observation_side import ObservationSide
-from stpde.inference.optimiser import Descent
+from stpde.inference.optimiser import Descent, Score
 from stpde.inference.ridge_search import RidgeFit
 
 
@@ -186,3 +186,15 @@ def test_a_scan_crosses_only_ridges_lower_than_its_limit(ridge, found):
     search = Descent(np.array([-4.0]), np.array([4.0]))
     search.scan(lambda x: SimpleNamespace(score=scores[x[0]]), 0, [0], 2.5, ridge)
     assert search.x == found
+
+
+def test_a_search_goes_along_a_bound_that_its_step_meets():
+    hessian, centre = np.array([[1, 0.99], [0.99, 1]]), np.array([-2.0, 2.0])
+    search = Descent(np.array([0.0, -5]), np.array([5.0, 5]))
+    search.start_at(np.array([1e-3, -0.5]))
+
+    def objective(x):
+        return Score((x - centre) @ hessian @ (x - centre) / 2, hessian @ (x - centre))
+
+    search.minimise(objective, 1e-8, lambda _: hessian, refresh=True)
+    assert_allclose(search.x, [0, 2 - 2 * 0.99], atol=1e-5)
