@@ -105,6 +105,7 @@ def _sparse_cost(priors: Sequence[Separable], loadings: Sequence[Loading]) -> tu
         entries += count * len(pattern.rows) * (3 if is_markov else 1)
         if pattern.n_groups == 1:
             dense += count * pattern.size
+            entries += pattern.size**3 / 300  # to invert its covariance, and for the gradient
         elif "x" in pattern.positions:
             links = pattern.size / pattern.n_groups * (2 if pattern.definite else 1)  # two rings
             separator += links * np.sqrt(pattern.n_groups) * count ** (1 if is_markov else 1 / 3)

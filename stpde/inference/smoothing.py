@@ -151,7 +151,7 @@ class Smoothing:
         precision = 2e-3 if self.basis.separable else 0.01  # in log λ
         tolerance = max(TOLERANCE / 10, curvatures[free].min() * precision**2 / 8)
         best = search.minimise(lambda x: point_at(*x), tolerance)
-        for axis in np.flatnonzero(free & ((search.x < low) | (search.x > high))):
+        for axis in np.flatnonzero(free & ((search.x < low) | (search.x > high))).tolist():
             side = 1 if search.x[axis] > high[axis] else -1
             further = score_at(search.x + side * stride * np.eye(len(x))[axis])
             at_bound[axis] = side * (not best.score + PLATEAU < further < np.inf)

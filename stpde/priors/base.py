@@ -74,6 +74,10 @@ class Prior(ABC):
     def interpolation(self, keys: Keys) -> Interpolation:
         """The same for any keys."""
 
+    def dual_design(self, keys: Keys) -> Floats | None:
+        """If the design would cost a product with Q: the covariances that multiply Q u instead."""
+        return None
+
     @abstractmethod
     def covariance(self, keys: Keys) -> Covariance:
         """Among the keys of the fitted rows."""

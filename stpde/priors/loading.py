@@ -59,9 +59,8 @@ class Loading(NamedTuple):
         at_times = in_time @ coefficients.reshape(in_time.shape[1], -1)
         by_unknown = at_times.reshape(len(at_times), -1, count).swapaxes(0, 1)
         panel = (design @ by_unknown.reshape(design.shape[1], -1)).reshape(-1, count)
-        values = panel[self.key * len(at_times) + self.time]
-        values *= self.scale[:, None]
-        return values
+        values = panel.take(self.key * len(at_times) + self.time, axis=0)
+        return values if (self.scale == 1).all() else values * self.scale[:, None]
 
 
 class Design(NamedTuple):

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import squareform
 from scipy.special import gammaln, kve
 
-from stpde.arrays import Floats, Indices
+from stpde.arrays import Floats, Indices, chunks
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_derivatives
 from stpde.parameters import Parameter, linear
 from stpde.priors.base import Interpolation, Joint
@@ -19,6 +19,7 @@ from stpde.priors.precision import DensePrecision, Pattern
 from stpde.priors.reduced import kriging
 from stpde.priors.vecchia import Vecchia
 
+CACHE_CELLS = 16_384  # at once, which is three times as fast as whole arrays
 LOG_STEP = 0.01
 LOG_DISTANCES = np.arange(-18, 3.2, LOG_STEP)  # in ranges; by the last, every order has died out
 NU = Parameter("nu", 1, 0.5, 3, prior=(1, 0.7))
@@ -82,7 +83,7 @@ def _pieces(squared_distances: Floats) -> tuple[Indices, Floats]:
     """The piece of the spline, and how far along it."""
     position = np.log(squared_distances.clip(*np.exp(2 * LOG_DISTANCES[[0, -2]])))
     position = position / 2 - LOG_DISTANCES[0]
-    piece = (position / LOG_STEP).astype(np.intp)
+    piece = (position * (1 / LOG_STEP)).astype(np.intp)
     return piece, position - LOG_STEP * piece
 
 
@@ -112,7 +113,14 @@ class Matern(KernelPrior):
         return DensePrecision(self.pattern, self.kernel_matrix, self.kernel_derivatives)
 
     def kernel(self, first: NDArray[Any], second: NDArray[Any]) -> Floats:
-        return self._correlation(np.tensordot(self._metric, _products(first - second), 1))
+        first, second = np.broadcast_arrays(*map(self._isotropic, (first, second)))
+        values = np.empty(first.shape)
+        for part in chunks(
+            len(values), 1, max(CACHE_CELLS * len(values) // max(values.size, 1), 1)
+        ):
+            lags = first[part] - second[part]
+            values[part] = self._correlation(lags.real**2 + lags.imag**2)
+        return values
 
     @cached_property
     def kernel_matrix(self) -> Floats:
@@ -140,6 +148,11 @@ class Matern(KernelPrior):
         between = self.kernel(points[:, None], self.points)
         return kriging(self.precision, between, np.ones(len(points)))
 
+    def dual_design(self, keys: Points) -> Floats | None:
+        if (self.find(keys.points) >= 0).all():
+            return None
+        return keys.averaged(self.kernel(keys.points[:, None], self.points))
+
     def on(self, points: NDArray[Any]) -> "Matern":
         return Matern(points, list(self.parameters)).at(self.values)
 
@@ -156,9 +169,18 @@ class Matern(KernelPrior):
             selection(order[np.searchsorted(every[order], some)], len(every))
             for some in (self.points, points)
         ]
-        isotropic = np.column_stack([every.real, every.imag]) @ unit_matrix(-self.values[1:3] / 2)
+        isotropic = self._isotropic(every).view(float).reshape(-1, 2)
         field = Vecchia(isotropic, lambda i, j: self.kernel(every[i], every[j]), len(self.points))
         return field, designs
+
+    def _isotropic(self, points: NDArray[Any]) -> NDArray[Any]:
+        """In coordinates where the range is one in every direction."""
+        lags, (of_x, of_y) = points - self.points[0], self._whitening
+        return of_x * lags.real + of_y * lags.imag
+
+    @cached_property
+    def _whitening(self) -> NDArray[Any]:
+        return unit_matrix(-self.values[1:3] / 2) @ [1, 1j] / self.values[0]
 
     @cached_property
     def _correlation(self) -> Correlation:

@@ -42,6 +42,9 @@ class Reduced(Prior):
             self.precision, self.cross_covariance(keys, self._keys), self.variances(keys)
         )
 
+    def dual_design(self, keys: Keys) -> Floats | None:
+        return None if keys is self._keys else self.cross_covariance(keys, self._keys)
+
     def covariance(self, keys: Keys) -> Covariance:
         return self._whole.covariance(keys)
 

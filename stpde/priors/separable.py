@@ -55,7 +55,13 @@ class Separable:
     def matmul(self, loading: Loading, coefficients: Floats) -> Floats:
         """What any rows see of columns of coefficients."""
         in_time = self.in_time.interpolation(loading.times).design
-        return loading.matmul(in_time, self.prior.interpolation(loading.keys).design, coefficients)
+        if (design := self.prior.dual_design(loading.keys)) is None:
+            design = self.prior.interpolation(loading.keys).design
+        else:
+            coefficients = kronecker(
+                np.asarray, self.prior.precision.matmul, coefficients, self.shape
+            )
+        return loading.matmul(in_time, design, coefficients)
 
     def interpolation(self, loading: Loading) -> tuple[sparse.csr_array, Floats]:
         """The design of any rows, and the variance that the coefficients do not explain."""

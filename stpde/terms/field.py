@@ -178,7 +178,7 @@ class Field(Term):
                 yield {"barrier": True, "nu": nu, "subdivisions": parts}, SHORE_ALLOWANCE
         elif "nu" not in given:
             rung = LADDER.index(self._nu["nu"])
-            for nu in LADDER[max(rung - 1, 0) : rung + 2][::-1]:
+            for nu in LADDER[max(rung - 1, 0) : rung + 2]:
                 yield {"nu": nu}, 0
 
     def advice(self, values: dict[str, float], edf: float) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from stpde.arrays import Floats
 from stpde.errors import ConvergenceError, InputError
+from stpde.families import Gaussian
 from stpde.models.additive.fit import Fit
 from stpde.models.additive.problem import Problem
 from stpde.terms.base import Options
@@ -65,7 +66,8 @@ def _with(fit: Fit, number: int, options: Options) -> Fit | None:
     try:
         effects[number] = fit.problem.effect(number, effects[number].chosen | options)
         other, known = Fit(fit.problem, effects, fit.eta), fit.values_of(number)
-        if other.route.cost > max(BUDGET, GROWTH * fit.route.cost):
+        budget = BUDGET if isinstance(fit.problem.family, Gaussian) else BUDGET / 2  # for Newton
+        if other.route.cost > max(budget, GROWTH * fit.route.cost):
             return None
         own = [known.get(one.name, one.start) for one in effects[number].prior.parameters]
         span = fit.predictor.spans[number]
