@@ -1,6 +1,7 @@
 """The unknowns and entries of H = Z'WZ + Q, which depend on neither weights nor parameters."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -29,18 +30,20 @@ class Assembly:
         _require_few_entries(priors)
         _require_few_crossed(priors, loadings)
         self.entries = [Entries(prior) for prior in priors]
-        self.designs = [prior.design(one) for prior, one in zip(priors, loadings, strict=True)]
+        self._terms = priors, loadings
+        designs = list(map(Separable.design, priors, loadings))
         self._n_fixed = fixed.shape[1]
-        ends = np.cumsum([self._n_fixed, *(design.shape[1] for design in self.designs)])
+        ends = np.cumsum([self._n_fixed, *(design.shape[1] for design in designs)])
         self.blocks, self.size = list(map(slice, ends[:-1], ends[1:])), int(ends[-1])
         self.definite = all(entries.pattern.definite for entries in self.entries)
 
-        is_dense = [design.nnz > DENSE_SHARE * np.prod(design.shape) for design in self.designs]
-        terms = list(zip(is_dense, self.designs, strict=True))
+        is_dense = [design.nnz > DENSE_SHARE * np.prod(design.shape) for design in designs]
+        terms = list(zip(is_dense, designs, strict=True))
         self._dense = np.hstack([fixed, *(design.toarray() for dense, design in terms if dense)])
         self._dense_columns = self.unknowns(is_dense)
         blocks = [sparse.csr_array(design.shape) if dense else design for dense, design in terms]
         self._sparse = sparse.hstack([sparse.csr_array(fixed.shape), *blocks], format="csr")
+        del designs, terms, blocks  # which take as much memory again
 
         seen = self._reweighted(np.ones(self._sparse.nnz))
         self._pairs = sparse.triu(seen.T @ seen, format="coo").coords
@@ -56,6 +59,10 @@ class Assembly:
         self.gram_counts = np.where(np.equal(*self._gram_entries), 1.0, 2.0)
         self._last: tuple[Floats, Floats] | None = None
         self.dissection = self.dissected()
+
+    @cached_property
+    def designs(self) -> list[sparse.csr_array]:
+        return list(map(Separable.design, *self._terms))
 
     def unknowns(self, of_terms: Sequence[bool]) -> Indices:
         """Those of the fixed effects and of the chosen terms."""

@@ -7,8 +7,8 @@ from the rough side.
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.integrate import cumulative_simpson
@@ -132,16 +132,18 @@ class Smoothing:
         if near is not None:
             low, high = np.log(near).clip(low, high) + np.c_[[-0.99, 0.99]] * stride
 
-        @lru_cache(maxsize=1)  # a search starts where its scan ended
-        def point_at(*x: float) -> Point | None:
-            tick()
-            fit = self.attempt(np.where(free, np.exp(x), given))
-            return Point(fit, lambda step: score_at(x + step * free), free) if fit else None
+        last: dict[bytes, Criterion | None] = {}
+
+        def fit_at(x: Floats) -> Criterion | None:
+            """A fit holds a factor, so the last one is let go before the next is made."""
+            if (key := x.tobytes()) not in last:
+                last.clear()
+                tick()
+                last[key] = self.attempt(np.where(free, np.exp(x), given))
+            return last[key]
 
         def score_at(x: Floats) -> float:
-            tick()
-            fit = self.attempt(np.where(free, np.exp(x), given))
-            return fit.score if fit else np.inf
+            return fit.score if (fit := fit_at(x)) else np.inf
 
         x, curvatures = np.where(free, (low + high) / 2, lower), np.ones(len(given))
         for axis in np.flatnonzero(free).tolist():
@@ -150,7 +152,7 @@ class Smoothing:
         search.start_at(x, np.diag(curvatures))
         precision = 2e-3 if self.basis.separable else 0.01  # in log λ
         tolerance = max(TOLERANCE / 10, curvatures[free].min() * precision**2 / 8)
-        best = search.minimise(lambda x: point_at(*x), tolerance)
+        best = search.minimise(lambda x: Point(x, fit_at, free) if fit_at(x) else None, tolerance)
         for axis in np.flatnonzero(free & ((search.x < low) | (search.x > high))).tolist():
             side = 1 if search.x[axis] > high[axis] else -1
             further = score_at(search.x + side * stride * np.eye(len(x))[axis])
@@ -159,15 +161,22 @@ class Smoothing:
 
 
 class Point:
-    """A fit for the optimiser. `score_at` takes a displacement, for any differences."""
+    """A place for the optimiser, where `fit_at` succeeds. It does not hold on to the fit."""
 
-    def __init__(self, fit: Criterion, score_at: Callable[[Floats], float], free: Mask) -> None:
-        self.fit, self.score, self._score_at, self._free = fit, fit.score, score_at, free
+    def __init__(self, x: Floats, fit_at: Callable[[Floats], Criterion | None], free: Mask) -> None:
+        self._x, self._fit_at, self._free = x, fit_at, free
+        self.score = self.fit.score
+
+    @property
+    def fit(self) -> Criterion:
+        return cast(Criterion, self._fit_at(self._x))
 
     @cached_property
     def gradient(self) -> Floats:
-        gradient = np.where(self._free, self.fit.gradient, 0)
-        return completed(gradient, self.score, self._score_at, NUDGE)
+        def score_at(step: Floats) -> float:
+            return fit.score if (fit := self._fit_at(self._x + step * self._free)) else np.inf
+
+        return completed(np.where(self._free, self.fit.gradient, 0), self.score, score_at, NUDGE)
 
 
 class Valley(NamedTuple):

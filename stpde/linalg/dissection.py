@@ -12,7 +12,7 @@ from stpde.linalg.elimination import best_tree
 from stpde.linalg.scatter import Scatter
 from stpde.linalg.separators import largest_neighbour
 
-COMPILED_CELLS = 5_000_000  # a smaller factor would not repay Numba's import in a fit
+COMPILED_CELLS = 8_000_000  # a smaller factor would not repay Numba's import in a fit
 PAIRS_AT_ONCE = 100_000  # few enough to stay in the cache
 
 

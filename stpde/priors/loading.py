@@ -47,9 +47,11 @@ class Loading(NamedTuple):
             right = right[row]
         widths = np.diff(right.indptr)
         values = right.data * np.repeat(left.data * self.scale[row], widths)
-        columns = right.indices + np.repeat(left.indices.astype(np.intp) * right.shape[1], widths)
         shape = len(self.key), left.shape[1] * right.shape[1]
-        return sparse.csr_array((values, columns, right.indptr[left.indptr]), shape=shape)
+        index = sparse.get_index_dtype(maxval=max(*shape, len(values)))
+        columns = np.repeat(left.indices.astype(index) * right.shape[1], widths)
+        columns += right.indices
+        return sparse.csr_array((values, columns, right.indptr[left.indptr].astype(index)), shape)
 
     def matmul(self, in_time: Matrix, design: Matrix, coefficients: Floats) -> Floats:
         """`matrix` @ columns of coefficients, without forming it where a panel would do."""
