@@ -42,6 +42,16 @@ def test_moved_functions():
         import_module("stpde.basis.nothing")
 
 
+def test_renamed_parts_of_the_benchmark():
+    from competitors.parts.correlation import GAUSSIAN
+    from simulations.report import exhibits, report_tables
+    from simulations.run import folder
+
+    assert GAUSSIAN.slope(np.ones(1)) == pytest.approx(-2 / np.e, rel=1e-2)
+    assert exhibits.study_tables is report_tables.study_tables
+    assert folder.take_charge is folder.lock_results_dir
+
+
 def test_a_pickle_with_the_old_modules_names():
     X, y = in_space_time()
     model = STPDE(COARSE, lambda_s=0.1, lambda_t=0.1).fit(X, y)

@@ -33,6 +33,8 @@ class Correlation:
         index = np.minimum(distance / self._step, TABLE_SIZE).astype(np.intp)
         return self._table[1][index] / self._step
 
+    slope = derivative  # its released name
+
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         values = np.r_[1, self._exact(self._step * np.arange(1, TABLE_SIZE)), 0]

@@ -46,14 +46,14 @@ def write_report(
     out: Path,
     studies: list[Study],
     tables: Mapping[str, pd.DataFrame],
-    report_files: list[Path],
+    exhibits: list[Path],
     provenance: Mapping[str, Any],
     league: League | None = None,
 ) -> None:
     """Write the page, and beside it in tables/ each of its tables as CSV and LaTeX."""
 
     def files(folder: str, suffix: str) -> list[Path]:
-        return [it for it in report_files if _folder_of(it) == folder and it.suffix == suffix]
+        return [it for it in exhibits if _folder_of(it) == folder and it.suffix == suffix]
 
     def own_tables(folder: str) -> list[Table]:
         return [_of_file(file) for file in files(folder, ".csv") if file.stem != "claims"]

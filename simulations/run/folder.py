@@ -24,6 +24,9 @@ def lock_results_dir() -> None:
         leftover.unlink(missing_ok=True)
 
 
+take_charge = lock_results_dir  # its released name
+
+
 def closing_words(started: float) -> str:
     """The ranking and where the report is, if this run has written them."""
     ranking = RESULTS / "ranking.txt"

@@ -127,6 +127,8 @@ class Plan:
         files += [f"results/{base}/sweep.{kind}" for base in self.sweeps for kind in ("png", "csv")]
         return list(dict.fromkeys(with_pdf(*files)))
 
+    exhibits = report_files  # its released name
+
     def outputs(self, application: str) -> list[str]:
         return with_pdf(
             *(f"results/{application}/{it}" for it in APPLICATIONS[application].outputs)

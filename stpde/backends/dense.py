@@ -91,7 +91,11 @@ class DenseBackend(Backend):
 
     def mean(self, design: Design, coefficients: Floats) -> Floats:
         beta, dual = np.split(coefficients, [design.fixed.shape[1]])
-        return design.fixed @ beta + self.cross_covariance(design) @ dual
+        total = design.fixed @ beta
+        for prior, loading, fitted in zip(self.priors, design.loadings, self.loadings, strict=True):
+            if loading is not None:
+                total += prior.cross_matmul(loading, fitted, dual)
+        return total
 
     def cross_covariance(self, design: Design) -> Floats:
         """Between any rows and the fitted ones."""

@@ -40,6 +40,10 @@ class Matern(NamedTuple):
         x = distances * (np.sqrt(2 * self.nu) / scale)
         return polyval(x, DERIVATIVES[self.nu]) * np.exp(-x) / scale
 
+    def slope(self, distances: Floats, scale: float) -> Floats:
+        """The released name of `derivative`."""
+        return self.derivative(distances, scale)
+
 
 def on_sphere(degrees: Floats) -> Floats:
     longitude, latitude = np.radians(degrees).T

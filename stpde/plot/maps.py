@@ -66,6 +66,11 @@ def mesh_map(source: Fitted | Mesh) -> Figure:
     return figure
 
 
+def at_mean_covariates(model: Fitted) -> Floats:
+    """The data as the dots show them: with every covariate at its mean, and no offset."""
+    return view_of(model).values
+
+
 def stretch(layout: Layout) -> float:
     """How much longer a unit of y is than one of x."""
     centre = layout.projection.centre

@@ -91,6 +91,17 @@ class Separable:
         in_time = in_time.take(fitted.time, axis=1)[loading.time]
         return covariance[loading.key] * in_time * loading.scale[:, None]
 
+    def cross_matmul(self, loading: Loading, fitted: Loading, columns: Floats) -> Floats:
+        """`cross_covariance` @ columns. Where rows share sites and times, it is never formed."""
+        cells = max(loading.n_times, fitted.n_times) * max(loading.n_keys, fitted.n_keys)
+        if cells > 4 * len(loading.key):
+            return self.cross_covariance(loading, fitted) @ columns
+        in_time = self.in_time.cross_covariance(loading.times, fitted.times)
+        own = self.prior.cross_covariance(loading.keys, fitted.keys)
+        panel = np.zeros((in_time.shape[1] * own.shape[1], columns.shape[1]))
+        np.add.at(panel, fitted.time * own.shape[1] + fitted.key, fitted.scale[:, None] * columns)
+        return loading.matmul(in_time, own, self.variance * panel)
+
     def joint(self, fitted: Loading, loading: Loading) -> "JointRows":
         return JointRows(
             self.in_time.joint(fitted.times, loading.times),

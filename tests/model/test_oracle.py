@@ -22,6 +22,9 @@ def check_against_oracle(case, model):
     exact, new, given = case.exact, slice(case.n, None), case.supports(case.new)
     close(model.log_likelihood_, exact.log_likelihood, 2e-6)
     close(model.predict(case.new, True, "link", **given), [exact.mode[new], exact.sd[new]])
+    # Many rows at few sites and times take a shortcut.
+    many = case.new.iloc[np.arange(600) % len(case.new)]
+    close(model.predict(many, scale="link", **case.supports(many)), np.resize(exact.mode[new], 600))
     fitted = model.predict(case.data, True, "link", **case.supports(case.data))
     close(fitted, [exact.mode[: case.n], exact.sd[: case.n]])
     beta, covariance, _ = model.fit_.coefficients
