@@ -54,7 +54,7 @@ def run(options: Namespace) -> None:
         rasters = settings.rasters(options, layout, label_columns(formula))
         data = _filled(data, rasters)
         table = _table(formula, data)
-        covariates = rasters | settings.constants(options, table)
+        covariates = rasters | settings.constants(options, table, formula)
         with reworded(data.rows.index), blas_threads():
             model = _fitted(text, mesh, table, data, options)
             model.layout_ = layout

@@ -40,7 +40,7 @@ def predict(model: Model, options: Namespace) -> None:
     layout, axes = _named_axes(fit, grid.in_column_times(fit, model.layout_))
     others = [name for name in fit.problem.formula.columns if name not in axes]
     settings.require_covariates(options, others)
-    given = settings.constants(options, fit.problem.data.rows.table.frame)
+    given = settings.constants(options, fit.problem.data.rows.table.frame, fit.problem.formula)
     given |= settings.rasters(options, layout, grid.discrete_columns(fit))
     if options.points is None:
         _on_grid(model, layout, given, options)
@@ -63,7 +63,7 @@ def _on_grid(model: Model, layout: Layout, given: dict[str, Any], options: Names
     write(cells, layout)
     if (empty := cells["field"].isnull().all(["x", "y"]).values).any():
         when = f" at {counted(empty.sum(), 'time')}" if empty.ndim else ""
-        note(f"The grid is empty{when}: the model or a raster does not reach there.")
+        note(f"The grid is empty{when}: it is beyond a raster, the knots or a factor's levels.")
     _note_negatives(model.fit_, layout, cells["field"].values, "the cells")
     if comment := cells.attrs.get("comment"):
         note(f"The grid holds {comment[0].lower()}{comment[1:]} See --raster and --set.")

@@ -28,7 +28,14 @@ def requested_times(options: Namespace, layout: Layout) -> Floats | None:
     form = options.time_format
     if layout.clock.dates and cells.str.fullmatch(r"\d{4}-\d\d.*").all():
         form = None  # --time-format may be meant for the table alone
-    return read_times_as(layout.clock, cells, Notation("."), form, options.timezone)
+    try:
+        return read_times_as(layout.clock, cells, Notation("."), form, options.timezone)
+    except InputError:
+        if listed := [text for text in options.at if "," in text]:
+            raise InputError(
+                f"--at cannot read {listed[0]!r:.60} as one time. Repeat the flag for several."
+            ) from None
+        raise
 
 
 def read_covariates(

@@ -10,11 +10,13 @@ import shapely
 
 from stpde.arrays import Floats
 from stpde.errors import InputError
+from stpde.formula import Formula
 from stpde.formula.messages import suggest
 from stpde.io.cells import TEXT
 from stpde.io.covariates import categories
 from stpde.io.numbers import Notation, read_numbers
 from stpde.io.rasters import Raster
+from stpde.io.screening import note_extrapolation
 from stpde.io.times import read_times
 from stpde.layout import Layout
 from stpde.spaces.regions import lattice_cells
@@ -38,7 +40,7 @@ def rasters(options: Namespace, layout: Layout, discrete: Collection[str]) -> di
     return {name: Raster(file, name, crs, name in discrete) for name, file in options.raster}
 
 
-def constants(options: Namespace, fitted: pd.DataFrame) -> dict[str, Any]:
+def constants(options: Namespace, fitted: pd.DataFrame, formula: Formula) -> dict[str, Any]:
     """Each value of --set, in the kind of its `fitted` column."""
     values: dict[str, Any] = {}
     for name, text in options.set:
@@ -50,7 +52,10 @@ def constants(options: Namespace, fitted: pd.DataFrame) -> dict[str, Any]:
                 days, clock = read_times(cells, Notation("."), None, options.timezone)
                 values[name] = pd.Timestamp(clock.to_user(days)[0]) if clock.dates else None
             else:
-                values[name] = read_numbers(cells, Notation("."))[0].item()
+                numbers = read_numbers(cells, Notation("."))
+                values[name] = numbers[0].item()
+                if not any(name in offset.columns for offset in formula.offsets):
+                    note_extrapolation(cells, numbers, column.to_numpy(float), "--set")
         except InputError:
             values[name] = None
         if pd.isna(values[name]):

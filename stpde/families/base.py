@@ -100,11 +100,11 @@ class Family(ABC):
         link = LINKS[self.link]
         return np.isfinite(y) & (y >= link.lower) & (y <= link.upper)
 
-    def require_allowed(self, y: Floats, counts: Mask) -> None:
+    def require_allowed(self, y: Floats, counts: Mask, name: str = "y") -> None:
         if (bad := counts & ~self.allows(y)).any():
             raise InputError(
-                f"A {self.name} response must be {self.allowed}, but y is not in {name_rows(bad)}: "
-                f"the first is {y[bad][0]:g}."
+                f"A {self.name} response must be {self.allowed}, but {name} is not in "
+                f"{name_rows(bad)}: the first is {y[bad][0]:g}."
             )
 
     def start(self, y: Floats, weights: Floats) -> Floats:

@@ -37,7 +37,8 @@ def read_response(expression: Expression, rows: Interpreter) -> tuple[Floats, In
         if (unread := ~np.isfinite(columns[name])).any():
             raise InputError(
                 f"The response {name!r} has text such as {shorten(text[unread.argmax()])!r} in "
-                f"{name_rows(unread)}. It needs numbers, or limits such as '<0.5'."
+                f"{name_rows(unread)}. It needs numbers, limits such as '<0.5', or a test such as "
+                "I(seen == 'yes')."
             )
         if sides.any():
             censored[name] = sides

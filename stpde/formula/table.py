@@ -97,7 +97,7 @@ class Table:
         return {
             name: _commonest(column)
             if name in discrete or kind_of(column) == "text" or column.dtype == bool
-            else column.mean()
+            else _mean(column)
             for name, column in self.rows.columns.items()
         }
 
@@ -113,6 +113,12 @@ class Table:
 
 def _unwrapped(data: Any) -> Any:
     return data.frame if isinstance(data, Table) else data
+
+
+def _mean(column: Any) -> Any:
+    """That of a centred column is zero, rather than the rounding that is left."""
+    mean = column.mean()
+    return 0.0 if isinstance(mean, float) and abs(mean) < 1e-12 * column.std() else mean
 
 
 def _commonest(column: Column) -> Any:

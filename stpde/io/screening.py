@@ -98,13 +98,15 @@ def screen(
     return kept
 
 
-def note_extrapolation(cells: pd.Series, values: Floats, usual: Floats) -> None:
-    """For a covariate at which to predict, given its `usual` values in the fit."""
+def note_extrapolation(cells: pd.Series, values: Floats, usual: Floats, flag: str = "") -> None:
+    """For a covariate from a table or a `flag`, given its `usual` values in the fit."""
     reach = np.ptp(usual)
     if (far := _outside(values, (usual.min() - reach, usual.max() + reach))).any():
+        name, first = cells.name, str(cells[far].iloc[0])
+        given = f"Column {name!r} has {first!r} in {rows_of(cells[far])}"
         note(
-            f"Column {cells.name!r} has {str(cells[far].iloc[0])!r} in {rows_of(cells[far])}, far "
-            f"from the fit's {usual.min():.4g} to {usual.max():.4g}. Distrust those predictions."
+            f"{f'{flag} gives {name!r} as {first}' if flag else given}, far from the fit's "
+            f"{usual.min():.4g} to {usual.max():.4g}. Distrust those predictions."
         )
 
 

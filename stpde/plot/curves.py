@@ -13,6 +13,13 @@ from stpde.plot.canvas import BLUE, PALE_BLUE, RED, heading, panels, time_axis
 from stpde.plot.views import Fitted, view_of
 
 DEFAULT_SITES, MAX_SITES = 6, 60
+HOLLOW = {"facecolors": "none", "edgecolors": RED, "lw": 0.7}
+# A detection limit points to the side on which the truth lies.
+MARKERS: dict[int, dict[str, Any]] = {
+    0: {"c": RED, "lw": 0},
+    -1: {"marker": "v", **HOLLOW},
+    1: {"marker": "^", **HOLLOW},
+}
 
 
 def site_curves(
@@ -36,6 +43,7 @@ def site_curves(
         chosen = layout.projection.to_plane(given)
     times, etas, variances = view.curves(chosen)
     count, response, values, clock = len(times), view.family.mean, view.values, layout.clock
+    sides = 0 if view.censored is None else view.censored
     near = 1e-6 * np.ptp(points[:, :2], axis=0).max()
 
     figure, grid = panels(
@@ -47,7 +55,10 @@ def site_curves(
         axes.plot(clock.to_user(times), mean, color=BLUE, linewidth=1.3 if count < 300 else 0.7)
         here = np.abs(points[:, :2] - site).max(axis=1) <= near
         size = np.clip(600 / (here.sum() + 1), 3, 14)
-        axes.scatter(clock.to_user(points[here, 2]), values[here], size, RED, lw=0, zorder=3)
+        for side, style in MARKERS.items():
+            if (some := here & (sides == side)).any():
+                area = size * (2 if side else 1)
+                axes.scatter(clock.to_user(points[some, 2]), values[some], area, zorder=3, **style)
         if np.isfinite(mean).any():  # a few wide errors, as at the ends, would flatten the rest
             reach = 3 * np.nanquantile(error, 0.8)
             if view.family.link != "identity":  # which would blow up any margin beyond the band
@@ -59,7 +70,8 @@ def site_curves(
         axes.set_title(f"({layout.projection.wrap(x):.7g}, {y:.7g})", fontsize=10)
         axes.ticklabel_format(axis="y", useOffset=False)
         time_axis(axes, clock.dates)
-    heading(figure, f"{view.label}: the estimate, its 95% band and the data", view.conditions)
+    data = "the data" if view.censored is None else "the data (triangles are limits)"
+    heading(figure, f"{view.label}: the estimate, its 95% band and {data}", view.conditions)
     return figure
 
 

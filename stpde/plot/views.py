@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats, Mask
@@ -38,6 +39,7 @@ class View(ABC):
     region: Domain
     label: str  # of what the maps show
     conditions: str = ""  # under which they show it
+    censored: NDArray[Any] | None = None  # see `Response`
 
     @property
     def has_time(self) -> bool:
@@ -129,6 +131,7 @@ class FormulaView(View):
         self.support = rows.support(x, y, formula_grid.time_column(fit))
         self.region, self.label = formula_grid.region(fit, self.layout), plain(self.layout.value)
         self.conditions = plain(self._scenario.describe())
+        self.censored = fit.problem.data.response.censored
 
     @cached_property
     def values(self) -> Floats:

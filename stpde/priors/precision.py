@@ -161,6 +161,7 @@ class DensePrecision(Precision):
 
 
 def with_jitter(covariance: Floats) -> Floats:
-    jittered = covariance.copy()
-    jittered[np.diag_indices_from(jittered)] *= 1 + JITTER
+    """A variance may be zero, as on a shore whose values are known."""
+    jittered, variances = covariance.copy(), covariance.diagonal()
+    jittered[np.diag_indices_from(jittered)] += JITTER * variances.clip(min=variances.mean() / 100)
     return jittered

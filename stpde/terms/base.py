@@ -49,6 +49,7 @@ class Term(ABC):
     axes: ClassVar[str] = ""  # which of "xyt" its arguments are, in order
     may_vanish: ClassVar[bool] = False  # whether a variance of zero is an ordinary result
     relative_to_noise: ClassVar[bool] = False  # whether its own λ, and not an sd, sets its size
+    pins_level = False  # whether it has known values, which an intercept would shift
     prior: Prior
     in_time: Prior = CONSTANT
     timeline: Timeline | None = None  # if it has a value for each time

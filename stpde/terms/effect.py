@@ -160,5 +160,6 @@ def _own_options(call: Call, options: Options) -> Options:
     except TypeError as error:
         named = [one for one in signature.parameters.values() if one.kind != one.KEYWORD_ONLY]
         usage = f"{call.name}({', '.join(one.name for one in named[1:])})"
-        raise InputError(f"The arguments do not fit {usage}: {error}.") from None
+        advice = " For a surface, use field(x, y)." if call.name == "s" and call.arguments else ""
+        raise InputError(f"The arguments do not fit {usage}: {error}.{advice}") from None
     return own

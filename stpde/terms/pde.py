@@ -42,7 +42,7 @@ class PDE(Term):
     lambda_s, lambda_t, lambda_st : fix these.
     anisotropy : whether to estimate a constant diffusion.
     diffusion, advection, reaction, forcing : the constant coefficients of an `Operator`.
-    dirichlet : the field's value on the whole boundary.
+    dirichlet : the field's value on the whole boundary. The model then has no intercept.
     knots, penalty, time_quadrature, interaction : as in `STPDE`.
     derivative : of `Splines`. Or `period` and `harmonics`, of a `Fourier` basis.
     """
@@ -77,6 +77,7 @@ class PDE(Term):
         require_number(dirichlet, "dirichlet", -1e100, 1e100)
         _refuse_stray_options(context.call, has_time=t is not None)
         self._axes = x, y, t
+        self.pins_level = dirichlet is not None and "by" not in context.call.options
         support = context.rows.support(x, y, t)
         mesh = context.saved.get("mesh") or context.mesh or Mesh.around(support.frame)
         self._mesh, mesh = mesh, mesh.pieces_holding(support.reached(mesh))

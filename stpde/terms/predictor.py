@@ -42,7 +42,11 @@ class Predictor:
     @property
     def holds_level(self) -> bool:
         """Whether a constant can be added at no cost."""
-        return self.fixed.has_intercept
+        return self.fixed.has_intercept and not self._is_pinned
+
+    @property
+    def _is_pinned(self) -> bool:
+        return any(effect.term.pins_level for effect in self.effects)
 
     def design(self, rows: Rows, only: Collection[int] | None = None) -> Design:
         """Of the whole predictor, or `only` of the terms with these numbers."""
@@ -94,6 +98,8 @@ class Predictor:
                 f"{MAX_UNPENALISED:,}."
             )
         rest, kept = columns, np.zeros(columns.shape[1], bool)
+        if self._is_pinned:
+            rest = rest - rest.mean(axis=0)
         for effect in self.effects:
             rest = effect.term.without_own_level(rest)
         rest = np.asarray(np.linalg.qr(rest, "r"))  # the same angles, in few rows

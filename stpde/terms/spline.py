@@ -30,6 +30,8 @@ class Spline(Term):
     def __init__(
         self, context: Context, v: Expression, *, k: int | None = None, period: float | None = None
     ) -> None:
+        if context.call.options.get("bs") == "re":
+            raise InputError(f"Write a random effect as (1 | {v}).")
         require_number(k, "k", 4, MAX_SIZE, whole=True)
         require_few_cells(len(context.rows), k := k or DEFAULT_SIZE)
         require_number(period, "period", 1e-100, 1e100)

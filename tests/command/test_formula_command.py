@@ -115,6 +115,8 @@ def test_a_grid_takes_rasters_and_says_what_it_holds(stpde, fitted, oracle):
         ("bed=rock", "never saw"),
         ("depth=deep", "needs a number"),
         ("dept=1", "Did you mean 'depth'"),
+        ("depth=2500", "--set gives 'depth' as 2500, far from"),
+        ("depth=5 --at 2020-03-14,2020-03-15", "Repeat the flag"),
     ]:
         assert message in stpde(f"predict {flags} --set {flag}").err
 

@@ -117,3 +117,13 @@ def test_terms_by_a_column_and_of_ones_own(table, request):
     assert_allclose(value, model.predict(at, terms="product(v, y)"))
     expected = np.sort(model.predict(table, terms="product(x, y, t)"))
     assert_allclose(by_row.lines[0].get_xdata(), expected)
+
+
+def test_detection_limits_are_not_drawn_as_measurements(table):
+    logs = np.log1p(table.z)
+    limited = table.assign(z=logs.astype(str).where(logs > 2, "<2"))
+    model = Model(f"z ~ {FIELD}", family="censored_gaussian").fit(limited)
+    site = (logs <= 2).groupby(table.index % 15).sum().loc[lambda count: count < 4].idxmax()
+    (axes,) = plot.site_curves(model, table[["x", "y"]][site : site + 1]).axes
+    measured, limits = (dots.get_offsets()[:, 1] for dots in axes.collections[1:])
+    assert (measured > 2).all() and len(limits) == (logs[site::15] <= 2).sum()

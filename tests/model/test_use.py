@@ -11,7 +11,17 @@ from model.cases import FAMILIES, SHORE
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from stpde import ConvergenceError, DataWarning, InputError, Model, SmoothingWarning
+from stpde import (
+    SRPDE,
+    ConvergenceError,
+    DataWarning,
+    Dirichlet,
+    InputError,
+    Mesh,
+    Model,
+    Operator,
+    SmoothingWarning,
+)
 
 FORMULA = "z ~ w + s(v, k=6) + field(x, y, t, nu=1, anisotropy=False)"
 pytestmark = pytest.mark.filterwarnings("error")
@@ -104,6 +114,38 @@ def test_a_mean_that_overflows_is_infinite(panel):
         assert model.total(far).estimate.item() == np.inf
 
 
+def test_a_total_is_at_least_as_uncertain_as_its_linear_part(panel):
+    model, far = Model("c ~ w", family="negative_binomial").fit(panel), panel[:1].assign(w=60)
+    (eta,), (se,) = model.predict(far, True, "link")
+    with pytest.warns(SmoothingWarning, match="hardly known"):
+        total = model.total(far).iloc[0]
+    assert se > 5 and total.se == pytest.approx(total.estimate * se, rel=1e-3)
+    ends = np.log([total.lower, total.upper])
+    assert_allclose(ends, eta + np.array([-1.96, 1.96]) * se, atol=0.3 * se)
+
+
+def test_known_values_on_the_shore_leave_no_intercept(panel):
+    """The first sites see only nodes of the shore, so the field has no variance there."""
+    mesh, table = Mesh.from_polygon(shapely.box(0, 0, 4, 3), n_nodes=900), panel.copy()
+    table.loc[:2, ["x", "y"]] = [[0, 0], [4, 1], [2, 3]]
+    model = Model("z ~ w + pde(x, y, dirichlet=2, lambda_s=0.1)", mesh).fit(table)
+    preset = SRPDE(mesh, operator=Operator(dirichlet=Dirichlet(2)), lambda_s=0.1)
+    X = table[["x", "y", "w"]]
+    assert_allclose(model.predict(table), preset.fit(X, table.z).predict(X), atol=1e-5)
+    assert_allclose(model.predict(table[:3].assign(w=0)), 2, atol=1e-5)
+
+
+def test_residuals_have_unit_variance_where_the_noise_is_hardly_known():
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.random((200, 2)), columns=["x", "y"])
+    lags = np.hypot(*(table.to_numpy()[:, None] - table.to_numpy()).T)
+    table["z"] = np.linalg.cholesky(np.exp(-lags / 0.2) + 0.03 * np.eye(200)) @ rng.normal(size=200)
+    model = Model("z ~ field(x, y, nu=0.5, anisotropy=False)").fit(table)
+    variances = [model.residuals(seed).var() for seed in range(30)]
+    assert np.mean(variances) == pytest.approx(1, abs=0.05)
+    assert np.std(variances) < 1.3 * np.sqrt(2 / 200)
+
+
 def test_bad_arguments_are_refused(panel, model):
     for call in (
         lambda: model.simulate(panel, None),
@@ -155,6 +197,7 @@ def test_totals_integrate_over_the_water(panel):
         ("I(x > 2) ~ field(x, y, nu=1)", "binomial", r"separate.*Drop field\(x, y\)"),
         ("I(g == 'a') ~ (1 | g)", "binomial", r"separate.*Drop \(1 \| g\)"),
         ("c ~ 1", "poisson", "negative_binomial"),
+        ("I(c / 3) ~ w", "negative_binomial", "whole number"),
     ],
 )
 def test_a_doubtful_fit_says_why(formula, family, message, panel):
@@ -200,6 +243,8 @@ def test_a_divergence_names_its_cause(formula, family, cause, panel):
         ("s(I(1e-200 * v), k=None)", "other units"),
         ("I(1e200 * w)", "other units"),
         ("(0 + I(1e200 * w) | g)", "other units"),
+        ("s(x, y)", r"use field\(x, y\)"),
+        ("s(g, bs='re')", r"as \(1 \| g\)"),
         ("ar1(t, rho=1)", "rho cannot be 1"),
     ],
 )

@@ -23,6 +23,10 @@ class Data(NamedTuple):
     response: Response
 
 
+NAMES_IN_R = dict.fromkeys(["nb", "negbin", "nbinom1", "nbinom2"], "negative_binomial")
+NAMES_IN_R |= {"tw": "tweedie", "scat": "student", "cnorm": "censored_gaussian"}
+
+
 def read_family(family: Any) -> Family:
     if isinstance(family, type) and issubclass(family, Family):
         return family()
@@ -30,7 +34,7 @@ def read_family(family: Any) -> Family:
         return family
     known = known_families()
     if not isinstance(family, str) or family not in known:
-        advice = suggest(str(family), known, "name")
+        advice = suggest(NAMES_IN_R.get(str(family), str(family)), known, "name")
         raise InputError(f"There is no family {family!r:.40}. {advice}")
     return read_family(known[family])
 
@@ -93,7 +97,7 @@ def read_response(formula: Formula, rows: Rows, weights: Floats, family: Family)
             f"{formula.response.name} holds detection limits, such as <0.5, in "
             f"{name_rows(censored != 0)}. Give family='censored_gaussian'."
         )
-    family.require_allowed(y, weights > 0)
+    family.require_allowed(y, weights > 0, formula.response.name)
     return Response(y, weights, censored)
 
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stpde.families import Gaussian, Poisson
+from stpde.families import Binomial, Gaussian, NegativeBinomial, Poisson
 from stpde.inference.posterior import skewness
 from stpde.models.additive.fit import Fit
 from stpde.terms.effect import Effect
 from stpde.terms.group import Group
 
+COUNTS = (Poisson, NegativeBinomial, Binomial)
 COLLAPSED_EDF = 0.05
 OVERDISPERSION = 2
 SEPARATED_SKEWNESS = 3
@@ -78,6 +79,13 @@ def _family(fit: Fit) -> Iterator[str]:
         advice.append(fit.parameters[first].at_lower)
     for text in filter(None, advice):
         yield f"In the {family.name} family, {text}."
+    counts = weights * y
+    if isinstance(family, COUNTS) and not np.allclose(counts, counts.round(), rtol=0, atol=0.05):
+        yield (
+            f"A {family.name} response times its weight should be a whole number, but is not. For "
+            "a rate or a share, give its exposure or its trials as the weight. For amounts, try "
+            "family='tweedie'."
+        )
     if isinstance(family, Poisson):
         mean = family.mean(fit.eta)
         if (ratio := weights @ ((y - mean) ** 2 / mean) / max(residual_df, 1)) > OVERDISPERSION:

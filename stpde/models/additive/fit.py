@@ -176,12 +176,15 @@ class Fit:
             moments[0, known] += self.offset(rows, only, offsets)
         return moments
 
-    def draws(self, rows: Rows, count: int, seed: np.random.SeedSequence) -> Floats:
-        """Of η, as an array of (count, rows)."""
+    def draws(
+        self, rows: Rows, count: int, seed: np.random.SeedSequence, conditional: bool = False
+    ) -> Floats:
+        """Of η, as an array of (count, rows). If `conditional`, the parameters count as known."""
+        posterior = Posterior(self.trial.laplace.mode) if conditional else self.posterior
         draws = np.repeat(self.moments(rows, "mean", variance=False), count, axis=0)
         if (known := ~np.isnan(draws[0])).any():
             target, start = self.target(rows if known.all() else rows.take(known)), 0
-            for batch in self.posterior.deviations(target, count, seed):
+            for batch in posterior.deviations(target, count, seed):
                 draws[start : (start := start + batch.shape[1]), known] += batch.T
         return draws
 

@@ -242,7 +242,8 @@ class Predictions(BaseEstimator):
 
     def _numbers(self, terms: str | Sequence[str]) -> list[int]:
         labels = [effect.label for effect in self._fitted.effects]
-        wanted = np.atleast_1d(terms).tolist()
+        spelt = {label.replace(" ", ""): label for label in labels}
+        wanted = [spelt.get(str(it).replace(" ", ""), it) for it in np.atleast_1d(terms).tolist()]
         for label in (one for one in wanted if one not in labels):
             raise InputError(
                 f"There is no term {label!r:.60}. {suggest(str(label), labels, 'term')}"

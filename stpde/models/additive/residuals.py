@@ -14,7 +14,8 @@ MOST_PAIRS = 3_000_000
 
 def residuals(fit: Fit, seed: np.random.SeedSequence, at_mode: bool) -> Floats:
     (rows, response), (of_terms, of_atoms) = fit.problem.data, seed.spawn(2)
-    eta = fit.eta if at_mode else fit.draws(rows, 1, of_terms)[0]
+    # The noise is judged at its estimate, so the draw must take the other parameters at theirs.
+    eta = fit.eta if at_mode else fit.draws(rows, 1, of_terms, conditional=True)[0]
     rng = np.random.default_rng(of_atoms)
     return quantile_residuals(fit.problem.family, fit.family_values, response, eta, rng)
 

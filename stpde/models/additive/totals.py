@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy import sparse
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from stpde.arrays import MAX_ROWS, Floats, Indices
 from stpde.errors import InputError, SmoothingWarning, counted, note
@@ -37,13 +37,11 @@ def totals(
     means, gradients = _expectations(family, centre, *variance)
     estimate, linear = sums @ means, sparse.csr_array(sums * gradients)
     se = np.sqrt(fit.posterior.variances_of_sums(target, linear))
-    if family.link == "log" and (abs(sums) @ (means * (variance[0] - WIDEST**2)) > 0).any():
-        warnings.warn(
-            "A total rests on rows whose log mean is hardly known, so it and its error are "
-            "unsound. Leave out the rows that lie far beyond the data.",
-            SmoothingWarning,
-            stacklevel=4,
-        )
+    unsound = np.zeros(len(names), bool)
+    if family.link == "log":
+        unsound = abs(sums) @ (means * (variance[0] - WIDEST**2)) > 0
+    if unsound.any():
+        _warn_unsound(fit)
     z = ndtri((1 + level) / 2) * np.array([[-1], [1]])
     ends = estimate + z * se
     if family.link != "identity":
@@ -52,15 +50,29 @@ def totals(
         pairs = [(linear @ one, sums @ family.mean(one + centre[:, None])) for one in mirrored]
         of_linear, whole = np.concatenate(pairs, axis=2)
         gain = se / of_linear.std(axis=1).clip(min=1e-300)
-        se = gain * whole.std(axis=1)
+        se = np.maximum(gain * whole.std(axis=1), se)  # the linear part's is a lower bound
         ends = estimate + z * se
         # A sum of positive terms is closer to lognormal than to normal.
         positive = (whole > 0).all(axis=1)
         spread = gain[positive] * np.log(whole[positive]).std(axis=1)
         ends[:, positive] = estimate[positive] * np.exp(z * spread - spread**2 / 2)
+        if unsound.any():  # the mean is then far out in the tail
+            ends[:, unsound] = np.quantile(whole[unsound], ndtr(z[:, 0]), axis=1)
         if family.link == "logit" and (weights >= 0).all():
             ends = ends.clip(max=sums.sum(axis=1))
     return pd.DataFrame({"estimate": estimate, "se": se, "lower": ends[0], "upper": ends[1]}, names)
+
+
+def _warn_unsound(fit: Fit) -> None:
+    advice = "Leave out the places that lie far beyond the data"
+    if any(effect.term.choices.get("barrier") for effect in fit.effects):
+        advice += ", or give the field constant_variance=True, since its variance swells in inlets"
+    warnings.warn(
+        "A total rests on rows whose log mean is hardly known, so it and its error are unsound, "
+        f"and it may lie above its own interval. {advice}.",
+        SmoothingWarning,
+        stacklevel=5,
+    )
 
 
 def _expectations(family: Family, centre: Floats, variance: Floats | float = 0) -> Floats:
