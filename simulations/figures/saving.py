@@ -12,6 +12,5 @@ from stpde.plot.canvas import save
 def save_figure(figure: Figure, path: Path) -> None:
     """As PNG, and beside it as a PDF with the TrueType fonts that journals ask for."""
     save(figure, path)
-    figure.set_layout_engine("none")  # it is laid out now, which is most of the work
     with rc_context({"pdf.fonttype": 42}), atomic_path(path.with_suffix(".pdf")) as temporary:
         figure.savefig(temporary, dpi=200, metadata={"CreationDate": None})

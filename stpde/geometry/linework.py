@@ -56,13 +56,23 @@ def without_slivers(region: Domain, parts: Sequence[Domain]) -> Domain:
     if len(parts) < 2:
         return region
     reach, tree = SLIVER * width_of(region), shapely.STRtree(parts)
-    if tree.query(parts, "dwithin", reach).shape[1] == len(parts):
+    first, second = tree.query(parts, "dwithin", reach)
+    if len(first) == len(parts):
         return region
-    closed = region.buffer(reach / 2, join_style="mitre").buffer(-reach / 2, join_style="mitre")
-    gaps = shapely.get_parts(closed - region)
+    # A gap lies beside the smaller of its two polygons, so a long coast need not be searched.
+    sizes = shapely.length(tree.geometries)
+    smaller = np.unique(first[(first != second) & (sizes[first] <= sizes[second])])
+    surroundings = shapely.buffer(shapely.envelope(tree.geometries[smaller]), 4 * reach)
+    nearby = region & shapely.union_all(surroundings)
+    gaps = shapely.get_parts(_closed(nearby, reach) - nearby)
     gaps = gaps[shapely.length(gaps) > 100 * reach]
     near = tree.query(shapely.point_on_surface(gaps), "dwithin", reach)[0]
-    return valid_domain(closed) if np.bincount(near).max(initial=0) > 1 else region
+    return valid_domain(_closed(region, reach)) if np.bincount(near).max(initial=0) > 1 else region
+
+
+def _closed(shape: Any, width: float) -> Any:
+    """With the gaps narrower than `width` filled: a morphological closing."""
+    return shape.buffer(width / 2, join_style="mitre").buffer(-width / 2, join_style="mitre")
 
 
 def _bridges(network: Any, targets: Any, width: float | None = None) -> list[shapely.LineString]:

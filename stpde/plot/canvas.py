@@ -75,5 +75,10 @@ def plain(text: str) -> str:
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write the figure, whose layout is then fixed."""
+    figure.set_dpi(130)
+    if engine := figure.get_layout_engine():  # left to savefig, this would cost a second drawing
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     with atomic_path(path) as temporary:
-        figure.savefig(temporary, dpi=130)
+        figure.savefig(temporary, dpi="figure")
