@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +13,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from benchmarks.timing import timed
 from stpde import Mesh
 from stpde.arrays import Floats
 from stpde.linalg.dissection import Dissection
@@ -51,11 +51,6 @@ def ar1_matern(n_nodes: int, n_times: int, rho: float = 0.8) -> Problem:
     times = np.repeat(2 / np.sqrt(len(nodes)) * np.arange(n_times), len(nodes))
     positions = np.column_stack([np.tile(nodes, (n_times, 1)), times])
     return sparse.kron(innovations.T @ innovations, in_space, "csr"), positions
-
-
-def timed(call: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    start = time.process_time()
-    return call(*arguments), time.process_time() - start
 
 
 def stages(analyse: Callable[[], Any], kind: Any, values: Floats, loads: Floats) -> pd.Series:

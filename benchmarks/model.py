@@ -6,19 +6,18 @@ are scaled here by the same call.
 
 import argparse
 import resource
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from benchmarks.speed.problems import LAKE, PM10
+from benchmarks.timing import timed
 from simulations.fields.sites import uniform_sites
 from stpde import Mesh, Model
 from stpde.linalg.threads import blas_threads
@@ -28,18 +27,13 @@ SDMTMB_SECONDS = {"cod, in space": 3.2, "cod, AR(1)": 12.3, "cod, yearly totals"
 YARDSTICK_SECONDS, N_CELLS = 1.7, 7_314
 
 
-def timed(call: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return call(), time.process_time() - start
-
-
 def cod(folder: Path) -> Iterator[tuple[str, float]]:
     tows = pd.read_csv(folder / "observations.csv")
     mesh = Mesh(*(pd.read_csv(folder / f"{name}.csv") for name in ("nodes", "triangles")))
     for name, axes in [("cod, in space", "x, y"), ("cod, AR(1)", "x, y, survey")]:
         formula = f"density ~ depth_scaled + depth_scaled2 + field({axes}, {AS_SDMTMB})"
         model = Model(formula, mesh, family="tweedie", priors=False)
-        yield name, timed(lambda model=model: model.fit(tows).parameters_)[1]  # type: ignore[misc]
+        yield name, timed(lambda one: one.fit(tows).parameters_, model)[1]
     # As many cells as the survey's own grid has, each with the depth of a tow nearby.
     cells = tows.sample(N_CELLS, replace=True, random_state=0)
     cells[["x", "y"]] += np.random.default_rng(0).uniform(-1, 1, (N_CELLS, 2))

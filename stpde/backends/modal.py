@@ -74,7 +74,7 @@ class ModalBackend(Backend):
                 rest = [*(roughness / prior.variance), *of_shape]
             else:
                 own, rest = np.zeros(len(values)), []
-                own[start : (start := start + prior.shape[0] * prior.shape[1])] = 1 / prior.variance
+                own[start : (start := start + prior.size)] = 1 / prior.variance
             values += own
             rows += [-2 * own / prior.values[0], *rest]
         return Diagonal(values, np.array(rows))
@@ -161,7 +161,7 @@ class ModalFactor(RidgeFactor, Factor):
         blocks, remainder = [design.fixed], np.zeros(len(design.fixed))
         for k, prior in self.backend.others:
             if (loading := design.loadings[k]) is None:
-                blocks.append(np.zeros((len(remainder), prior.shape[0] * prior.shape[1])))
+                blocks.append(np.zeros((len(remainder), prior.size)))
             else:
                 matrix, unexplained = prior.interpolation(loading)
                 blocks.append(matrix.toarray())

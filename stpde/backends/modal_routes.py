@@ -40,7 +40,7 @@ def modal_backend(priors: Sequence[Separable], design: Design) -> type[ModalBack
     assert isinstance(pde, PDEPrior) and loading is not None
     if pde.anchored or not pde.basis.separable:
         return None
-    n_rows, n_extra = len(design.fixed), sum(one.shape[0] * one.shape[1] for one in others)
+    n_rows, n_extra = len(design.fixed), sum(one.size for one in others)
     chosen = modal_route(n_rows, *pde.basis.shape)
     too_wide = n_extra * max(n_rows, pde.basis.free.size) > MOST_BORDER_CELLS
     if too_wide or n_extra > MOST_PENALISED_COVARIATES:

@@ -63,7 +63,7 @@ def routes(priors: Sequence[Separable], design: Design, log_concave: bool) -> di
 
 
 def _sparse_backend(priors: Sequence[Separable], design: Design, cells: float) -> SparseBackend:
-    if (unknowns := sum(np.prod(prior.shape, dtype=float) for prior in priors)) > MAX_UNKNOWNS:
+    if (unknowns := sum(prior.size for prior in priors)) > MAX_UNKNOWNS:
         raise InputError(
             f"The model has {unknowns:,.0f} unknowns, and the limit is {MAX_UNKNOWNS:,}. Use a "
             "coarser mesh, or round the times so that there are fewer."

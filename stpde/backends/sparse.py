@@ -124,7 +124,7 @@ class SparseFactor(Factor):
         rows, remainder = [], np.zeros(len(design.fixed))
         for prior, loading in zip(self.backend.priors, design.loadings, strict=True):
             if loading is None:
-                rows.append(sparse.csr_array((len(remainder), np.prod(prior.shape))))
+                rows.append(sparse.csr_array((len(remainder), prior.size)))
             else:
                 matrix, unexplained = prior.interpolation(loading)
                 rows.append(matrix)

@@ -135,7 +135,7 @@ def _table(formula: Formula, data: Dataset) -> pd.DataFrame:
     """The formula's columns, with its coordinates in the plane."""
     assert data.columns is not None
     table, (x, y, t) = data.columns.reset_index(drop=True), axes_of(formula)
-    if x and y and (x.columns, y.columns) == ((x.name,), (y.name,)):
+    if x and y and x.is_column and y.is_column:
         table[x.name], table[y.name] = data.X[:, :2].T
     if t and len(t.columns) == 1:
         table[t.columns[0]] = table[data.layout.axes[2]]

@@ -51,7 +51,7 @@ def refuse_stray_flags(options: Namespace) -> None:
 def as_flags(formula: Formula, options: Namespace) -> tuple[Namespace, Needs]:
     """The options that would read the formula's columns, and what those cannot say."""
     x, y, t = axes_of(formula)
-    has_sites = x is not None and y is not None and is_column(x) and is_column(y)
+    has_sites = x is not None and y is not None and x.is_column and y.is_column
     if not has_sites and (stray := [name for name in IN_SPACE if getattr(options, name)]):
         raise InputError(f"--{stray[0]} needs a term in space over plain columns: field(x, y).")
     flags = copy(options)
@@ -68,7 +68,7 @@ def as_flags(formula: Formula, options: Namespace) -> tuple[Namespace, Needs]:
     nodes = [node for one in _expressions(formula) for node in ast.walk(one.tree)]
     dates = [name for node in nodes if _takes_dates(node) for name in columns_in(node)]
     rasters = [name for name, _ in options.raster]
-    is_plain = is_column(formula.response)
+    is_plain = formula.response.is_column
     return flags, Needs(label_columns(formula) - {time}, dates, rasters, has_sites, is_plain)
 
 
@@ -88,10 +88,6 @@ def natural_formula(data: Dataset, options: Namespace, value: str) -> str:
         is_shared = n_times < 3 or 3 * n_times <= len(data.y)
         terms.append(f"field({x}, {y}, {t[0]})" if is_shared else f"rw({t[0]})")
     return f"{quote(value)} ~ {' + '.join(terms)}"
-
-
-def is_column(expression: Expression) -> bool:
-    return expression.columns == (expression.name,)
 
 
 def label_columns(formula: Formula) -> set[str]:

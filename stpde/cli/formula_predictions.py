@@ -10,7 +10,6 @@ import pandas as pd
 from stpde.arrays import Floats, Mask
 from stpde.cli import settings
 from stpde.cli.columns import read_ends
-from stpde.cli.formula_flags import is_column
 from stpde.cli.meshing import snap_near
 from stpde.cli.negatives import note_negatives
 from stpde.cli.points import Points
@@ -51,7 +50,7 @@ def predict(model: Model, options: Namespace) -> None:
 def _named_axes(fit: Fit, layout: Layout) -> tuple[Layout, list[str]]:
     """The axes under the table's names and under the formula's: none, unless it is a column."""
     (x, y, _), t = fit.problem.data.rows.axes, grid.time_column(fit)
-    own = [x.name, y.name] if x and y and is_column(x) and is_column(y) else ["", ""]
+    own = [x.name, y.name] if x and y and x.is_column and y.is_column else ["", ""]
     own += [t.name if t else ""][: len(layout.axes) - 2]
     named = tuple(name if used else "" for name, used in zip(layout.axes, own, strict=True))
     return replace(layout, axes=named), own

@@ -118,6 +118,12 @@ class Family(ABC):
     def mean_derivative(self, eta: Floats) -> Floats:
         return LINKS[self.link].inverse_derivative(eta)
 
+    def without(self, y: Floats, effect: Floats) -> Floats:
+        """The responses as they would be without this part of η, where that has a meaning."""
+        if self.link == "identity":
+            return y - effect
+        return y * np.exp(-effect) if self.link == "log" else y
+
     def log_kernel(self, response: Response, eta: Floats, values: Floats) -> Floats:
         """The log density, less any costly terms that are free of η."""
         return self.log_density(response, eta, values)

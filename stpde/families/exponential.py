@@ -48,10 +48,6 @@ class ExponentialFamily(Family):
         """Minus the derivative of the score."""
         return self.information(eta)
 
-    def without(self, y: Floats, effect: Floats) -> Floats:
-        """The responses as they would be without this part of η, where that has a meaning."""
-        return y
-
     def precision(self, weights: Floats, values: Floats) -> Floats:
         """The weights over the dispersion."""
         return (
@@ -90,6 +86,3 @@ class LogLinear(ExponentialFamily):
     """An exponential family whose mean is exp(η)."""
 
     link = "log"
-
-    def without(self, y: Floats, effect: Floats) -> Floats:
-        return y * np.exp(-effect)

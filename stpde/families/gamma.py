@@ -6,7 +6,7 @@ from scipy.special import gammainc
 from stpde.arrays import Floats, Mask
 from stpde.families.base import Response
 from stpde.families.exponential import LogLinear
-from stpde.families.scales import spread
+from stpde.families.scales import NO_NOISE, spread
 from stpde.families.special import LOG_2PI, stirling_error, stirling_error_derivative
 from stpde.parameters import Parameter
 
@@ -27,8 +27,7 @@ class Gamma(LogLinear):
             1e10 / sd**2,
             at_lower="the responses span very many orders of magnitude; "
             "if the smallest stand for zeros, make them zero and use family='tweedie'",
-            at_upper="the fit passes through the data, which cannot tell noise from the random "
-            "terms; look for duplicated rows, or drop a term that has a level for every row",
+            at_upper=NO_NOISE,
         )
         return [shape]
 

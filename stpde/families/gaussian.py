@@ -32,9 +32,6 @@ class Gaussian(ExponentialFamily):
     def saturated_derivative(self, precision: Floats) -> Floats:
         return np.full_like(precision, 0.5)
 
-    def without(self, y: Floats, effect: Floats) -> Floats:
-        return y - effect
-
     def cdf(self, y: Floats, eta: Floats, weights: Floats, values: Floats) -> Floats:
         return ndtr((y - eta) * np.sqrt(weights) / values[0])
 

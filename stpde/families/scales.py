@@ -6,6 +6,10 @@ from stpde.arrays import Floats
 from stpde.parameters import Parameter
 
 SD_PER_MEDIAN_DEVIATION = 1.4826
+NO_NOISE = (
+    "the fit passes through the data, which cannot tell noise from the random terms; "
+    "look for duplicated rows, or drop a term that has a level for every row"
+)
 
 
 def spread(y: Floats, weights: Floats, residuals: Floats | None, robust: bool = False) -> float:
@@ -27,8 +31,7 @@ def sigma_parameter(sd: float) -> Parameter:
         sd / 2,
         sd * 1e-6,
         sd * 1e3,
-        at_lower="the fit passes through the data, which cannot tell noise from the random terms; "
-        "look for duplicated rows, or drop a term that has a level for every row",
+        at_lower=NO_NOISE,
         at_upper="the noise is far wider than the range of the data; "
         "check the weights, and that not nearly every row is censored",
     )

@@ -7,6 +7,7 @@ from stpde.arrays import Floats
 from stpde.families import tweedie_series as series
 from stpde.families.base import Derivatives, Family, ParameterDerivatives, Response
 from stpde.families.counts import draw_poisson
+from stpde.families.scales import NO_NOISE
 from stpde.parameters import Parameter, between
 
 POWER = Parameter(
@@ -38,8 +39,7 @@ class Tweedie(Family):
             relative * mean ** (2 - POWER.start),
             relative * min(mean, 1) * 1e-8,
             relative * max(mean, 1) * 1e6,
-            at_lower="the fit passes through the data, which cannot tell noise from the random "
-            "terms; look for duplicated rows, or drop a term that has a level for every row",
+            at_lower=NO_NOISE,
             at_upper="nearly every response is zero; model presence with family='binomial'",
         )
         return [phi, POWER]

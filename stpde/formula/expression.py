@@ -50,6 +50,11 @@ class Expression:
         """For display: the text, but a lone column without its backticks."""
         return unquote(self.text) if isinstance(self.tree, ast.Name) else self.text
 
+    @property
+    def is_column(self) -> bool:
+        """Whether it is a lone column, and not a function of any."""
+        return self.columns == (self.name,)
+
     def __str__(self) -> str:
         return self.text
 

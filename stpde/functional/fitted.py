@@ -9,6 +9,7 @@ from stpde.arrays import Floats
 from stpde.errors import InputError
 from stpde.functional.base import ProfileRegression
 from stpde.functional.prediction import Predictor
+from stpde.models.inputs import read_level
 
 MAX_CURVE_LEVELS = 5_000
 ESTIMATES = (
@@ -39,8 +40,7 @@ class FittedFDCM(ProfileRegression):
 
         They add ε, and the scatter of measurements about their own smoothed curve.
         """
-        if not isinstance(level, float | np.floating) or not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        level = read_level(level)
         table = self.read_rows(X)
         mean, se = self.predict(table, return_std=True)
         spread = np.sqrt(se**2 + self.noise_variance(table))

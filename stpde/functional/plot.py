@@ -17,6 +17,7 @@ from stpde.functional.fdcm import FDCM
 from stpde.functional.grid import map_layout, region, require_level, sampling_times
 from stpde.functional.profiles import Profiles, read_measurements
 from stpde.functional.summary import regressor_names
+from stpde.geometry.polygons import width_of
 from stpde.plot.canvas import BLUE, PALE_BLUE, RED, panels, plain
 from stpde.plot.maps import DEFAULT_PANELS, MAX_PANELS, map_frames, outline_path, value_label
 
@@ -113,7 +114,7 @@ def _map(model: FDCM, level: float, times: ArrayLike | None, layer: str) -> Figu
     )
     if len(at) > MAX_PANELS:
         raise InputError(f"A map has at most {MAX_PANELS} panels, not {len(at)}.")
-    step = np.ptp(np.reshape(shown.bounds, (2, 2)), axis=0).max() / (200 if len(at) == 1 else 90)
+    step = width_of(shown) / (200 if len(at) == 1 else 90)
     near = model.basis_.interval(fitted.levels) == model.basis_.interval(np.array([level]))
     means = fitted.X[near if near.any() else ~near, 4:].mean(axis=0)
     functional = [fitted.varies(column) for column in range(4, fitted.X.shape[1])]

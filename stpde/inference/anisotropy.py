@@ -8,8 +8,8 @@ from stpde.arrays import Floats
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, starting_shapes
 from stpde.inference.criteria import Criterion
 from stpde.inference.optimiser import TOLERANCE, Descent, Score
-from stpde.inference.smoothing import REACH, SCAN_STRIDE, Smoothing, scanned
-from stpde.spaces.resolution import lambda_ranges
+from stpde.inference.smoothing import SCAN_STRIDE, Smoothing, scanned
+from stpde.spaces.resolution import REACH, lambda_ranges
 
 BOUND = np.full(2, np.log(MOST_AXIS_RATIO))
 

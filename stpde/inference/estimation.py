@@ -59,7 +59,7 @@ class Estimation:
         """From these values, until the score could fall by about `tolerance` at most."""
         coordinates = self.coordinates
         search: Descent[Trial] = Descent(coordinates.lower, coordinates.upper)
-        search.x = coordinates.of(start).clip(coordinates.lower, coordinates.upper)
+        search.start_at(coordinates.of(start))
         first = [self.at(search.x)]  # a failure here is the user's to see
         if self.backend.is_iterative:
             tolerance = max(tolerance, ROUGHEST)

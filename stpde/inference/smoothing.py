@@ -23,11 +23,10 @@ from stpde.inference.optimiser import TOLERANCE, Descent, completed
 from stpde.inference.ridge_search import penalised_fit
 from stpde.progress import progress
 from stpde.spaces.null_space import PenaltyNullSpace
-from stpde.spaces.resolution import lambda_ranges
+from stpde.spaces.resolution import REACH, lambda_ranges
 from stpde.spaces.support import Sampling
 from stpde.spaces.tensor import FieldBasis
 
-REACH = np.log(1e7)  # how far, in log λ, a search may go downhill beyond the range that is scanned
 SCAN_STRIDE, NUDGE = np.log(15), 1e-3  # in log λ
 PLATEAU = 0.01  # a smaller rise over a whole stride is none: it would soon be rounding
 

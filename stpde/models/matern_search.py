@@ -22,7 +22,7 @@ from stpde.models.single_field import SingleField, matern_values
 from stpde.progress import progress
 from stpde.spaces.matern import MOST_LEAK, MaternBasis
 from stpde.spaces.operator import Operator
-from stpde.spaces.resolution import areas_at_sites, nodes_among_sites
+from stpde.spaces.resolution import cached_subdivision, node_spacing, nodes_among_sites
 
 # Of the score, where one standard error of a parameter is worth 1. The average information, by
 # which the search judges what is left to gain, is less sure for other families than the Gaussian.
@@ -31,8 +31,6 @@ TOLERANCE, FAMILY_TOLERANCE = 0.1, 0.01
 # fit whose error halving the spacing would change by under 1%.
 NODES_TO_COMPARE, NODES_TO_FIT = 3, 20
 MOST_NODES = 30_000  # that subdivision may reach unasked
-
-_subdivided = lru_cache(maxsize=4)(Mesh.subdivided)  # replicates and folds share a mesh
 
 
 class Parameters(NamedTuple):
@@ -136,11 +134,11 @@ def best_fit(pirls: PIRLS, orders: Sequence[int], parts: int | None, isotropic: 
     """REML's choice, on the mesh with its edges cut in `parts`, or in as many as the fit needs."""
     mesh, support = pirls.basis.mesh, pirls.data.support
     among_sites, most = nodes_among_sites(mesh, support), parts or _most_parts(pirls)
-    spacing = np.sqrt(np.median(areas_at_sites(mesh, support)[1]))
+    spacing = node_spacing(mesh, support)
 
     @lru_cache(maxsize=1)
     def likelihoods(count: int, order: int) -> Likelihoods:
-        return Likelihoods(pirls, _subdivided(mesh, count), order, isotropic)
+        return Likelihoods(pirls, cached_subdivision(mesh, count), order, isotropic)
 
     def best_near(start: Parameters, count: int) -> Trial:
         return likelihoods(count, start.order).best_near(start, spacing / count)

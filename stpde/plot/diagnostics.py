@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
@@ -13,6 +14,8 @@ from stpde.errors import InputError
 from stpde.layout import Clock
 from stpde.models.additive.grid import can_be_mapped
 from stpde.models.additive.model import Model
+from stpde.models.additive.residuals import N_BINS
+from stpde.models.additive.residuals import variogram as residual_variogram
 from stpde.models.base import PDERegression
 from stpde.plot.canvas import (
     BLUE,
@@ -74,7 +77,7 @@ def residuals(model: Fitted) -> Figure:
     if is_mapped:
         _in_space(others.pop(0), view_of(model), errors)
     if isinstance(model, Model) and has_variogram:
-        _variogram(others.pop(0), model)
+        _variogram(others.pop(0), model, residual_variogram(model.fit_, errors, N_BINS))
     if found.times is not None:
         name, clock, times = found.times
         scatter(others[0], clock.to_user(times), name, "Over time")
@@ -84,12 +87,12 @@ def residuals(model: Fitted) -> Figure:
     return figure
 
 
-def variogram(model: Model, n_bins: int = 12, seed: int = 0) -> Figure:
+def variogram(model: Model, n_bins: int = N_BINS, seed: int = 0) -> Figure:
     """`Model.variogram`, which is flat, at one, if the model leaves no pattern in space."""
     if not isinstance(model, Model):
         raise InputError(f"Only a Model has a variogram to plot, not {type(model).__name__}.")
     figure, (axes,) = panels(1, 1, (6, 4.2))
-    _variogram(axes, model, n_bins, seed)
+    _variogram(axes, model, model.variogram(n_bins, seed))
     axes.set_title(f"Variogram of the residuals of {plain(model.layout_.value)}")
     return figure
 
@@ -133,9 +136,8 @@ def _in_space(axes: Axes, view: View, errors: Floats) -> None:
     colour_bar(axes, dots)
 
 
-def _variogram(axes: Axes, model: Model, n_bins: int = 12, seed: int = 0) -> None:
+def _variogram(axes: Axes, model: Model, table: pd.DataFrame) -> None:
     """A dot's area grows with its number of pairs."""
-    table = model.variogram(n_bins, seed)
     sizes = 8 + 60 * table.pairs / table.pairs.max()
     axes.scatter(table.distance, table.semivariance, sizes, BLUE, lw=0, zorder=3)
     axes.axhline(1, color=RED, linewidth=1)

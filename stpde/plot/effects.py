@@ -78,7 +78,7 @@ def _panels(model: Model, number: int) -> Iterator[Panel]:
     titles = [name if part.level is None else f"{name}\n{part.level}" for part in parts]
     arguments, is_group = first.arguments, isinstance(first.term, Group)
     is_numeric = not is_group and all(map(table.is_numeric, arguments))
-    is_plain = is_numeric and all(one.columns == (one.name,) for one in arguments[:2])
+    is_plain = is_numeric and all(one.is_column for one in arguments[:2])
     is_field = can_be_mapped(fit) and arguments[:2] == fit.problem.data.rows.axes[:2]
     if is_plain and (len(arguments) == 2 or (is_field and first.term.axes[2:3] == "t")):
         yield from _maps(fit, model.layout_ if is_field else None, parts, titles)

@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 from stpde.arrays import Floats
-from stpde.geometry.polygons import Domain
+from stpde.geometry.polygons import Domain, width_of
 from stpde.models.gridding import cell_centres
 
 CELLS = 12_000  # within the region, over all panels: a field without a mesh is costly at each
@@ -51,8 +51,7 @@ def sampled(function: Callable[[Floats], Floats], shown: Domain, count: int) -> 
 
     Where it gives NaN, the map is blank.
     """
-    width = np.ptp(np.reshape(shown.bounds, (2, 2)), axis=0).max()
-    step = max(np.sqrt(shown.area / max(CELLS / count, LEAST_CELLS)), width / MOST_ACROSS)
+    step = max(np.sqrt(shown.area / max(CELLS / count, LEAST_CELLS)), width_of(shown) / MOST_ACROSS)
     x, y, step = cell_centres(shown, step, count)
     cells = np.stack(np.meshgrid(x, y), axis=-1)
     inside = shapely.contains_xy(shown, cells[..., 0], cells[..., 1])

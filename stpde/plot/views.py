@@ -12,7 +12,7 @@ from stpde.arrays import Floats, Mask
 from stpde.errors import InputError
 from stpde.families import Family
 from stpde.geometry import Mesh
-from stpde.geometry.polygons import Domain
+from stpde.geometry.polygons import Domain, width_of
 from stpde.layout import Layout
 from stpde.linalg.threads import blas_threads
 from stpde.models import grid as field_grid
@@ -94,14 +94,13 @@ class FieldView(View):
     def values(self) -> Floats:
         data = self._estimate.data
         effect = data.offset + (data.covariates - self._held) @ self._estimate.beta
-        return _without(self.family, data.y, effect)
+        return self.family.without(data.y, effect)
 
     def sampling_times(self) -> Floats:
         return field_grid.sampling_times(self._estimate)
 
     def images(self, times: Floats | None, se: bool) -> Images:
-        width = np.ptp(np.reshape(self.region.bounds, (2, 2)), axis=0).max()
-        step = width / (700 if times is None or len(times) == 1 else 300)
+        step = width_of(self.region) / (700 if times is None or len(times) == 1 else 300)
         grid = self._model.grid(step, times, covariates=self._held, se=se)
         eta, x, y = grid["field"].to_numpy(), grid.x.to_numpy(), grid.y.to_numpy()
         values = self.family.mean_derivative(eta) * grid.se.values if se else self.family.mean(eta)
@@ -136,7 +135,7 @@ class FormulaView(View):
     @cached_property
     def values(self) -> Floats:
         effect = self._fit.eta - self._scenario.at_fitted_rows()
-        return _without(self.family, self._fit.problem.data.response.y, effect)
+        return self.family.without(self._fit.problem.data.response.y, effect)
 
     def sampling_times(self) -> Floats:
         return formula_grid.sampling_times(self._fit)
@@ -186,10 +185,3 @@ def value_label(layout: Layout) -> str:
 
 def _is_in_time(effect: Any) -> bool:
     return "t" in effect.term.axes[: len(effect.call.arguments)]
-
-
-def _without(family: Family, y: Floats, effect: Floats) -> Floats:
-    """The responses as they would be without this part of η, where that has a meaning."""
-    if family.link == "identity":
-        return y - effect
-    return y * np.exp(-effect) if family.link == "log" else y

@@ -11,7 +11,7 @@ from scipy.spatial.distance import squareform
 from scipy.special import gammaln, kve
 
 from stpde.arrays import Floats, Indices, chunks
-from stpde.geometry.ellipse import MOST_AXIS_RATIO, unit_matrix, unit_matrix_derivatives
+from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse, unit_matrix, unit_matrix_derivatives
 from stpde.parameters import Parameter, linear
 from stpde.priors.base import Interpolation, Joint
 from stpde.priors.kernel import KernelPrior, Points, selection
@@ -43,6 +43,12 @@ def shape_parameters(estimated: bool) -> list[Parameter]:
     extreme = f"the axis ratio is {MOST_AXIS_RATIO} or more. Give anisotropy=False, or use priors"
     shape = Parameter("a", 0, -bound, bound, linear(), (0, ANISOTROPY_PRIOR_SD), extreme, extreme)
     return [shape, replace(shape, name="b")]
+
+
+def reported_shape(a: float, b: float) -> dict[str, float]:
+    """Those parameters as the user sees them, with the angle in degrees."""
+    ellipse = Ellipse.of(unit_matrix(np.array([a, b])))
+    return {"axis_ratio": ellipse.axis_ratio, "angle": np.degrees(ellipse.angle)}
 
 
 class Correlation:

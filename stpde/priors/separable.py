@@ -37,6 +37,10 @@ class Separable:
         return self.in_time.pattern.size, self.prior.pattern.size
 
     @property
+    def size(self) -> int:
+        return self.in_time.pattern.size * self.prior.pattern.size
+
+    @property
     def n_negative(self) -> int:
         return self.in_time.pattern.size * self.prior.pattern.n_negative
 

@@ -1,5 +1,7 @@
 """How finely the sites and the mesh each resolve the region."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -7,6 +9,10 @@ from stpde.arrays import Floats, Indices
 from stpde.geometry import Mesh
 from stpde.spaces.support import Support
 from stpde.spaces.tensor import FieldBasis
+
+REACH = np.log(1e7)  # how far, in log λ, a search may go beyond the `lambda_ranges`
+
+cached_subdivision = lru_cache(maxsize=4)(Mesh.subdivided)  # replicates and folds share a mesh
 
 
 def areas_at_sites(mesh: Mesh, support: Support) -> tuple[Floats, Floats, Indices]:
@@ -18,6 +24,11 @@ def areas_at_sites(mesh: Mesh, support: Support) -> tuple[Floats, Floats, Indice
         per_site = np.pi * KDTree(sites).query(sites, [count + 1])[0][:, 0] ** 2 / count
     triangle = mesh.locate(sites)[0]
     return len(sites) / len(every) * per_site, 2 * mesh.areas[triangle], triangle
+
+
+def node_spacing(mesh: Mesh, support: Support) -> float:
+    """The typical distance between nodes, around the sites."""
+    return float(np.sqrt(np.median(areas_at_sites(mesh, support)[1])))
 
 
 def nodes_among_sites(mesh: Mesh, support: Support) -> float:

@@ -9,14 +9,15 @@ from stpde.arrays import Mask
 from stpde.errors import InputError
 from stpde.formula import Expression
 from stpde.geometry import Mesh
-from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse, unit_matrix
+from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse
 from stpde.parameters import Parameter
 from stpde.priors.independent import Levels
 from stpde.priors.kernel import Points
 from stpde.priors.loading import Loading
 from stpde.priors.markov import Autoregression, RandomWalk
-from stpde.priors.matern import NU, Matern, range_parameter, shape_parameters
+from stpde.priors.matern import NU, Matern, range_parameter, reported_shape, shape_parameters
 from stpde.priors.spde import ROBIN, SMOOTHNESSES, MeshMatern
+from stpde.spaces.resolution import node_spacing
 from stpde.terms import meshing
 from stpde.terms.base import Context, Options, Term
 from stpde.terms.options import require_number, require_one_of
@@ -109,7 +110,7 @@ class Field(Term):
         if robin is None and (constant_variance or not self.mesh.has_boundary):
             robin = 0 if constant_variance else OPEN_EDGE
         extent = max(extent, float(np.hypot(*np.ptp(self.mesh.nodes, axis=0))) / 2)
-        length = range_parameter(extent, meshing.node_spacing(self.mesh, support), start)
+        length = range_parameter(extent, node_spacing(self.mesh, support), start)
         parameters = [length, *shape, ROBIN if robin is None else ROBIN.fixed_at(robin)]
         self.prior = MeshMatern(self.mesh, nu or 1, parameters, constant_variance)
 
@@ -132,9 +133,9 @@ class Field(Term):
 
     def reported(self, values: dict[str, float]) -> dict[str, float]:
         values = per_unit_time(self.in_time, values).copy()
-        ellipse = Ellipse.of(unit_matrix(np.array([values.pop("a"), values.pop("b")])))
+        shape = reported_shape(values.pop("a"), values.pop("b"))
         if self._is_anisotropic:
-            values |= {"axis_ratio": ellipse.axis_ratio, "angle": np.degrees(ellipse.angle)}
+            values |= shape
         return {name: values[name] for name in ("range", "sd")} | self._nu | values
 
     def internal(self, name: str, value: float) -> float:
@@ -184,7 +185,7 @@ class Field(Term):
     def advice(self, values: dict[str, float], edf: float) -> str | None:
         if self.mesh is None:
             return None
-        spacing = meshing.node_spacing(self.mesh, self._support)
+        spacing = node_spacing(self.mesh, self._support)
         if values["range"] > 1.5 * spacing:
             return None
         return (
@@ -208,5 +209,5 @@ def _shape(anisotropy: bool, axis_ratio: float | None, angle: float | None) -> l
         raise InputError("Give axis_ratio and angle together, and without anisotropy=False.")
     require_number(axis_ratio, "axis_ratio", 1, MOST_AXIS_RATIO)
     require_number(angle, "angle", -360, 360)
-    shape, (a, b) = np.log(axis_ratio) * np.exp(2j * np.radians(angle)), shape_parameters(True)
-    return [a.fixed_at(shape.real), b.fixed_at(shape.imag)]
+    shape = Ellipse(np.radians(angle), axis_ratio).shape
+    return list(map(Parameter.fixed_at, shape_parameters(True), shape))

@@ -1,7 +1,5 @@
 """Whether a field needs a mesh, how fine a one, and how rows see it."""
 
-from functools import lru_cache
-
 import numpy as np
 import shapely
 from scipy import sparse
@@ -14,7 +12,7 @@ from stpde.priors.kernel import Points, selection
 from stpde.priors.spde import OnMesh
 from stpde.spaces.elements import element_values
 from stpde.spaces.regions import Shapes, lattice_cells
-from stpde.spaces.resolution import areas_at_sites, nodes_among_sites
+from stpde.spaces.resolution import cached_subdivision, node_spacing, nodes_among_sites
 from stpde.spaces.support import Support
 from stpde.terms.base import Context
 from stpde.terms.rows import CELLS_ACROSS
@@ -24,8 +22,6 @@ MOST_EXACT_SITES, MOST_EXACT_ROWS, MOST_EXACT_WORK = 1_000, 3_000, 6e9
 MOST_CHOSEN_NODES = 30_000
 MANY_TIMES, MOST_LONE_TIMES = 150, 1_000
 NODES_PER_EDF, NODES_PER_RANGE = 10, 5
-
-_subdivided = lru_cache(maxsize=4)(Mesh.subdivided)  # replicates and folds share a mesh
 
 
 def has_shore(context: Context) -> bool:
@@ -56,10 +52,6 @@ def extent_and_spacing(support: Support) -> tuple[float, float]:
     return extent, max(float(np.quantile(gaps, 0.25)), 1e-6 * extent)
 
 
-def node_spacing(mesh: Mesh, support: Support) -> float:
-    return float(np.sqrt(np.median(areas_at_sites(mesh, support)[1])))
-
-
 def most_nodes(n_times: int) -> float:
     """For a factorisation of about 10¹⁰ operations, along time or by dissection in space."""
     return min(max((4e9 / n_times) ** (1 / 3), (4e7 / n_times**3) ** (2 / 3)), MOST_CHOSEN_NODES)
@@ -81,7 +73,7 @@ def subdivided(mesh: Mesh, parts: int) -> Mesh:
             f"The mesh would have about {n_nodes:,} nodes, and the limit is {MAX_NODES:,}. Ask "
             "for fewer nodes or subdivisions."
         )
-    return _subdivided(mesh, parts)
+    return cached_subdivision(mesh, parts)
 
 
 def parts_for(mesh: Mesh, support: Support, n_times: int, length: float, edf: float) -> int:

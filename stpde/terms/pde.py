@@ -8,10 +8,9 @@ from stpde.arrays import Floats, Mask
 from stpde.errors import InputError
 from stpde.formula import Call, Expression
 from stpde.geometry import Mesh
-from stpde.geometry.ellipse import Ellipse, unit_matrix
 from stpde.parameters import Parameter
 from stpde.priors.loading import Loading
-from stpde.priors.matern import shape_parameters
+from stpde.priors.matern import reported_shape, shape_parameters
 from stpde.priors.pde import PDEPrior
 from stpde.spaces import options
 from stpde.spaces.boundary import Dirichlet
@@ -19,15 +18,13 @@ from stpde.spaces.coefficients import as_numbers
 from stpde.spaces.fourier import Fourier
 from stpde.spaces.null_space import PenaltyNullSpace
 from stpde.spaces.operator import Operator
-from stpde.spaces.resolution import lambda_ranges
+from stpde.spaces.resolution import REACH, lambda_ranges
 from stpde.spaces.splines import Splines
 from stpde.spaces.support import Sampling, Support
 from stpde.spaces.tensor import FieldBasis
 from stpde.terms.base import Context, Term
 from stpde.terms.options import require_number, require_one_of
 from stpde.terms.rows import Rows
-
-REACH = np.log(1e7)  # of each log λ, beyond the sizes that the data can resolve
 
 
 class PDE(Term):
@@ -131,8 +128,7 @@ class PDE(Term):
     def reported(self, values: dict[str, float]) -> dict[str, float]:
         reported = {name: value for name, value in values.items() if name.startswith("lambda")}
         if self.prior.n_shape_parameters:
-            ellipse = Ellipse.of(unit_matrix(np.array([values["a"], values["b"]])))
-            reported |= {"axis_ratio": ellipse.axis_ratio, "angle": np.degrees(ellipse.angle)}
+            reported |= reported_shape(values["a"], values["b"])
         return reported
 
     def describe(self) -> str:

@@ -31,10 +31,11 @@ class Predictor:
         }
         blocks = self._blocks(rows)
         self._owners = np.repeat(np.arange(-1, len(effects)), [one.shape[1] for one in blocks])
-        self.kept = self._identifiable(np.hstack(blocks), rows)
+        columns = np.hstack(blocks)
+        self.kept = self._identifiable(columns, rows)
         self.names = [name for name, kept in zip(self.fixed.names, self.kept, strict=False) if kept]
         self.owners = self._owners[self.kept]  # for each column its term's number, or -1
-        r = np.asarray(np.linalg.qr(np.hstack(blocks)[:, self.kept] / np.sqrt(len(rows)), "r"))
+        r = np.asarray(np.linalg.qr(columns[:, self.kept] / np.sqrt(len(rows)), "r"))
         self.to_coefficients: Floats = linalg.solve_triangular(r, np.eye(len(r))) if len(r) else r
         ends = np.cumsum([0, *(len(effect.prior.parameters) for effect in effects)])
         self.spans = [slice(*pair) for pair in pairwise(ends)]  # of each term's parameters

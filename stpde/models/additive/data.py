@@ -166,7 +166,7 @@ def _column_names(data: Any) -> list[str]:
 
 
 def _require_columns(axes: tuple[Expression | None, ...], argument: str, example: str) -> None:
-    if any(axis is None or axis.columns != (axis.name,) for axis in axes):
+    if any(axis is None or not axis.is_column for axis in axes):
         raise InputError(f"{argument} needs a term over plain columns, such as {example}.")
 
 

@@ -161,7 +161,7 @@ def _short(value: Any) -> str:
 
 def can_be_mapped(fit: Fit) -> bool:
     x, y, t = fit.problem.data.rows.axes
-    is_plain = all(axis is not None and axis.columns == (axis.name,) for axis in (x, y))
+    is_plain = all(axis is not None and axis.is_column for axis in (x, y))
     return is_plain and (t is None or len(t.columns) == 1)
 
 

@@ -21,6 +21,7 @@ from stpde.models.additive.fit import Fit
 from stpde.models.additive.grid import model_grid
 from stpde.models.additive.predictions import Predictions
 from stpde.models.additive.problem import Problem, require_inside
+from stpde.models.additive.residuals import N_BINS
 from stpde.models.additive.selection import best_fit
 from stpde.models.inputs import read_mesh
 from stpde.terms import TERMS
@@ -144,7 +145,7 @@ class Model(Predictions):
         with blas_threads():
             return residuals.residuals(self._fitted, data.read_seed(seed), at_mode)
 
-    def variogram(self, n_bins: int = 12, seed: int = 0) -> pd.DataFrame:
+    def variogram(self, n_bins: int = N_BINS, seed: int = 0) -> pd.DataFrame:
         """The semivariance of the `residuals` against distance, among rows of the same time.
 
         It is flat, at one, if the model leaves no pattern in space.

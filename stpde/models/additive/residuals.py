@@ -9,7 +9,7 @@ from stpde.families.predictive import quantile_residuals
 from stpde.models.additive.fit import Fit
 from stpde.terms.options import require_count
 
-MOST_PAIRS = 3_000_000
+N_BINS, MOST_PAIRS = 12, 3_000_000
 
 
 def residuals(fit: Fit, seed: np.random.SeedSequence, at_mode: bool) -> Floats:
