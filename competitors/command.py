@@ -1,34 +1,36 @@
-"""The command as a method: what a user gets who gives no flags."""
+"""`AutoModel`, which is what a user of the command gets who gives no flags."""
 
-from operator import methodcaller
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from competitors.method import Sample, effect_estimates
 from competitors.pde import LibraryMethod, default_mesh
-from stpde.cli.candidates import candidates, fit_best, nodes_wanted
-from stpde.cli.dataset import Dataset
-from stpde.cli.flags import fit_options
-from stpde.io.numbers import Notation
-from stpde.layout import Layout
-from stpde.models.base import PDERegression
+from stpde import AutoModel
+from stpde.arrays import Floats
 
 
-class CommandFit(LibraryMethod):
-    """What stpde fit does: it chooses among the library's models, each by REML."""
+class Auto(LibraryMethod):
+    """The average of the models that suit the data, by their errors at held-out sites."""
 
-    name = "stpde_fit"
-    on_simulations = False
+    name = "stpde_auto"
 
-    def fitted(self, sample: Sample) -> PDERegression:
-        options = fit_options(["-", "--out=-", f"--family={sample.family}"])
-        layout = Layout(("x", "y", "t")[: sample.n_axes])
-        rows, weights = pd.DataFrame(index=range(len(sample.y))), np.ones(len(sample.y))
-        data = Dataset(rows, sample.X, sample.y, weights, layout, sample.domain, Notation("."), 0)
-        models = candidates(data, default_mesh(sample, nodes_wanted(data, options)), options)
-        return fit_best(models, methodcaller("fit", sample.X, sample.y), data, options).model
+    def fitted(self, sample: Sample) -> Any:
+        mesh = default_mesh(sample) if sample.has_boundary else None
+        model = AutoModel(mesh, time=sample.has_time, family=sample.family)
+        return model.fit(sample.X, sample.y)
+
+    def predict_sd(self, X: Floats) -> Floats:
+        if not isinstance(self.model, AutoModel):
+            return super().predict_sd(X)
+        return self.model.prediction_std(self._within_knots(X))
 
     def estimates(self) -> dict[str, float]:
-        model = self.model  # whose other estimates differ in kind with the choice
+        model = self.model  # whose other estimates differ in kind from fit to fit
         return effect_estimates(model.beta_, model.beta_se_, model.beta_posterior_se_)
+
+
+class CommandFit(Auto):
+    """What stpde fit does. In stpde compare it takes the same flags."""
+
+    name = "stpde_fit"
+    opt_in = True
+    on_simulations = False

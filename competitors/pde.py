@@ -27,7 +27,7 @@ def default_mesh(sample: Sample, n_nodes: int | None = None) -> Mesh:
 class LibraryMethod(Method):
     """An estimator, with any settings that are not its defaults.
 
-    It has no model of the future, so beyond the sample's times it holds the nearest field.
+    If it has no model of the future, beyond the sample's times it holds the nearest field.
     """
 
     ours = True
@@ -54,7 +54,7 @@ class LibraryMethod(Method):
         return np.sqrt(se**2 + self.model.dispersion_ * self.model.estimate_.family.variance(mean))
 
     def _within_knots(self, X: Floats) -> Floats:
-        if not hasattr(self.model, "knots_"):
+        if not hasattr(self.model, "knots_") or getattr(self.model, "forecasts_", False):
             return X
         times = X[:, 2].clip(self.model.knots_.min(), self.model.knots_.max())
         return np.column_stack([X[:, :2], times, X[:, 3:]])

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from stpde.loading import load
     from stpde.models import SRPDE, STPDE, MaternPDE, Parabolic
     from stpde.models.additive.model import Model
+    from stpde.models.auto.model import AutoModel
     from stpde.models.choice import choose
     from stpde.spaces.boundary import Dirichlet
     from stpde.spaces.fourier import Fourier
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "SRPDE",
     "STPDE",
+    "AutoModel",
     "ConvergenceError",
     "DataWarning",
     "Dirichlet",
@@ -42,6 +44,7 @@ __all__ = [
 
 # Loaded on first use: scikit-learn takes half a second, which most jobs of the workflow can save.
 _HOMES = {
+    "AutoModel": "models.auto.model",
     "Dirichlet": "spaces.boundary",
     "Fourier": "spaces.fourier",
     "MaternPDE": "models",

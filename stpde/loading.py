@@ -10,6 +10,7 @@ from stpde.io.archive import FILE_IN_FOLDER, damaged, format_of
 READERS = {
     "stpde-model": "stpde.models.restoring",
     "stpde-formula": "stpde.models.additive.restoring",
+    "stpde-auto": "stpde.models.auto.restoring",
     "stpde-profiles": "stpde.functional.restoring",
 }
 

@@ -19,9 +19,9 @@ from simulations.league.splits import Splitter, note_unscored, sample_of
 from simulations.league.standings import standings
 from simulations.run.selection import method_offers, select
 from simulations.trial import InProcess
-from stpde import InputError, Mesh
+from stpde import AutoModel, InputError, Mesh
 from stpde.arrays import Floats, Mask
-from stpde.cli.candidates import candidates, fit_best
+from stpde.cli.candidates import candidates, fit_best, suits_auto
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.meshing import meshed
 from stpde.cli.remarks import remark_lines, remarks
@@ -107,14 +107,21 @@ def _raced(race: Race, methods: list[type[Method]]) -> tuple[pd.DataFrame, dict[
 
 
 def _methods(options: Namespace, data: Dataset, mesh: Mesh) -> list[type[Method]]:
-    models, has_time = candidates(data, mesh, options), data.has_time
+    has_time = data.has_time
+    presets = None if suits_auto(data, options) else candidates(data, mesh, options)
 
     class AsFitted(CommandFit, record=False):
         """What stpde fit does with the same flags."""
 
-        def fitted(self, sample: Sample) -> PDERegression:
+        opt_in = False
+
+        def fitted(self, sample: Sample) -> PDERegression | AutoModel:
+            if presets is None:
+                region = mesh if mesh.has_boundary else None
+                model = AutoModel(region, time=has_time, n_nodes=options.nodes)
+                return model.fit(sample.X, sample.y)
             fit = methodcaller("fit", sample.X, sample.y)
-            return fit_best(clone(models), fit, data, options).model
+            return fit_best(clone(presets), fit, data, options).model
 
     defined = {AsFitted.name: AsFitted} | find_methods(options.plugin)
     if defined[AsFitted.name] is CommandFit:

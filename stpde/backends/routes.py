@@ -11,6 +11,7 @@ from stpde.backends.assembly import require_small_factor
 from stpde.backends.base import Backend
 from stpde.backends.dense import DenseBackend
 from stpde.backends.modal_routes import modal_backend
+from stpde.backends.panel import PanelBackend, Roles
 from stpde.backends.sparse import SparseBackend
 from stpde.errors import InputError
 from stpde.priors.base import BasisPrior
@@ -30,14 +31,19 @@ class Route(NamedTuple):
     build: Callable[[], Backend]
 
 
-def best_route(priors: Sequence[Separable], design: Design, log_concave: bool) -> Route:
-    return min(routes(priors, design, log_concave).values(), key=lambda route: route.cost)
+def best_route(
+    priors: Sequence[Separable], design: Design, log_concave: bool, even_weights: bool
+) -> Route:
+    found = routes(priors, design, log_concave, even_weights)
+    return min(found.values(), key=lambda route: route.cost)
 
 
-def routes(priors: Sequence[Separable], design: Design, log_concave: bool) -> dict[str, Route]:
-    """Every way to solve the problem: on whole "meshes", at the "sites", or on the "rows".
+def routes(
+    priors: Sequence[Separable], design: Design, log_concave: bool, even_weights: bool = False
+) -> dict[str, Route]:
+    """Every way to solve it: on whole "meshes", at the "sites", on the "rows", or as a "panel".
 
-    A PDE penalty whose "modes" suit it has no other.
+    A PDE penalty whose "modes" suit the problem has no other.
     """
     if modal := modal_backend(priors, design):
         return {"modes": Route(0, partial(modal, priors, design))}
@@ -59,6 +65,9 @@ def routes(priors: Sequence[Separable], design: Design, log_concave: bool) -> di
     if priors and are_proper and log_concave and n_rows <= MOST_DENSE_ROWS:
         cost = of_covariances + n_rows**3 + 3 * PER_ENTRY * len(priors) * n_rows**2
         found["rows"] = Route(cost, partial(DenseBackend, priors, design))
+    if are_proper and even_weights and (roles := Roles.of(loadings)):
+        cost = of_covariances + roles.cost(loadings, design.fixed.shape[1])
+        found["panel"] = Route(cost, partial(PanelBackend, priors, design, roles))
     return found
 
 
@@ -102,7 +111,11 @@ def _sparse_cost(priors: Sequence[Separable], loadings: Sequence[Loading]) -> tu
     for prior, loading in zip(priors, loadings, strict=True):
         pattern, count = prior.prior.pattern, float(prior.shape[0])
         is_markov = isinstance(prior.in_time, Markov)
-        entries += count * len(pattern.rows) * (3 if is_markov else 1)
+        entries += prior.in_time.pattern.counts.sum() * len(pattern.rows)
+        if count > 1 and prior.in_time.pattern.n_groups == 1:  # every time is linked to every other
+            dense += prior.size * (1 if pattern.n_groups == 1 else 0.3)
+            lasting += prior.size
+            continue
         if pattern.n_groups == 1:
             dense += count * pattern.size
             entries += pattern.size**3 / 300  # to invert its covariance, and for the gradient

@@ -1,4 +1,4 @@
-"""The models that the command's flags allow, and its choice among them."""
+"""Whether the command's flags ask for a preset, the presets that they allow, and a choice."""
 
 import warnings
 from argparse import Namespace
@@ -11,12 +11,31 @@ from stpde import SRPDE, STPDE, Fourier, MaternPDE, Mesh
 from stpde.arrays import distinct_sites
 from stpde.cli.dataset import Dataset
 from stpde.errors import ConvergenceError, InputError, note
+from stpde.families import FAMILIES
 from stpde.models.base import PDERegression
 from stpde.models.choice import Choice, choose
 
 MOST_ROWS_CHOSEN = 5_000  # beyond which the further fits would take minutes
+FEWEST_SITES = 5
 MOST_NODES_SEARCHED = 1_500  # for K
 IN_SPACE, IN_TIME = ("srpde", "matern_pde"), ("stpde", "stpde_interaction")
+
+
+def names_a_preset(options: Namespace) -> bool:
+    """By --model, or by a setting that only the presets have."""
+    flags = [f"--{name}" for name in ("anisotropy", "knots", "period") if getattr(options, name)]
+    flags += _settings_given(options)
+    if options.model == "auto" and flags:
+        raise InputError(f"{flags[0]} does not apply to --model auto.")
+    return options.model not in (None, "auto") or bool(flags)
+
+
+def suits_auto(data: Dataset, options: Namespace) -> bool:
+    """Unless a preset is named, or there are too few sites to hold any out."""
+    has_sites = len(distinct_sites(data.X)[0]) >= FEWEST_SITES
+    return not names_a_preset(options) and (
+        has_sites or options.model == "auto" or options.family not in FAMILIES
+    )
 
 
 def nodes_wanted(data: Dataset, options: Namespace) -> int:
@@ -88,7 +107,7 @@ def _repeat(caught: list[warnings.WarningMessage]) -> None:
 
 
 def _why_no_choice(data: Dataset, options: Namespace) -> str | None:
-    if options.model or _settings_given(options) or options.anisotropy:
+    if options.model not in (None, "auto") or _settings_given(options) or options.anisotropy:
         return "as the flags ask"
     if len(data.y) > MOST_ROWS_CHOSEN:
         return f"the quickest; over {MOST_ROWS_CHOSEN:,} rows, others are fitted only by --model"

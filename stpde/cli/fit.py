@@ -9,25 +9,29 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stpde import InputError, plot
+from stpde import AutoModel, InputError, Mesh, plot
 from stpde.arrays import Floats
-from stpde.cli.candidates import candidates, fit_best
+from stpde.cli.candidates import candidates, fit_best, names_a_preset, suits_auto
 from stpde.cli.dataset import Dataset, read_dataset
 from stpde.cli.flags import given_flags
-from stpde.cli.meshing import meshed
+from stpde.cli.meshing import meshed, meshed_around_data
 from stpde.cli.negatives import may_go_negative, note_negatives
 from stpde.cli.outputs import write_fit
 from stpde.cli.predicting import requested_times
 from stpde.cli.remarks import remarks
 from stpde.families import ALL_FAMILIES, FAMILIES
+from stpde.formula.syntax import quote
 from stpde.geometry.polygons import width_of
 from stpde.io.folders import require_own
+from stpde.models.auto import summary as auto_summary
+from stpde.models.auto.columns import OFFSET, RESPONSE
 from stpde.models.base import PDERegression
-from stpde.models.grid import region
 from stpde.models.summary import as_text, describe
 from stpde.plot.maps import MAX_PANELS
+from stpde.plot.views import view_of
 from stpde.spaces.splines import CubicSplines
 
+Estimator = PDERegression | AutoModel
 MOST_ROWS_PROFILED = 3_000  # a profile takes a dozen more fits
 FOR_PROFILES = {"splines", "breaks", "hermite", "drift", "time_step", "components", "nu", "level"}
 FOR_FORMULAS = {"raster", "set", "no_priors"}
@@ -52,22 +56,40 @@ def run(options: Namespace) -> None:
         formula_fit.run(options)
         return
     with remarks() as said:
-        data, mesh = meshed(read_dataset(options), options)
-        times = _map_times(options, data)
-        fit = partial(_fit, data=data, options=options)
-        choice = fit_best(candidates(data, mesh, options), fit, data, options)
-        model = choice.model
-        model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
-        if may_go_negative(link := ALL_FAMILIES[options.family].link, y := model.estimate_.data.y):
+        data = read_dataset(options)
+        is_auto = suits_auto(data, options)
+        data, mesh = (meshed_around_data if is_auto else meshed)(data, options)
+        times = _map_times(options, data, may_forecast=is_auto)
+        model, figures = (_fit_auto if is_auto else _fit_preset)(data, mesh, options)
+        link, y = model.family_.link, model.data_.y
+        if may_go_negative(link, y) and not figures.get("floored"):
             note_negatives(link, y, data.layout.value, _coarse_map(model, data), "the map")
-    figures, drawings = describe(model), _drawings(model, times, options.profile)
-    figures["choice"] = {"model": choice.name, "reason": choice.reason, "errors": choice.errors}
-    prediction = _fitted_values(model, data, options)
-    summary = as_text(figures | {"dropped": data.dropped})
-    write_fit(options.out, model, data, prediction, figures, summary, said, drawings)
+    text = (auto_summary.as_text if is_auto else as_text)(figures | {"dropped": data.dropped})
+    prediction, drawings = (
+        _fitted_values(model, data, options),
+        _drawings(model, times, options.profile),
+    )
+    write_fit(options.out, model, data, prediction, figures, text, said, drawings)
 
 
-def _fit(model: PDERegression, data: Dataset, options: Namespace) -> None:
+def _fit_auto(data: Dataset, mesh: Mesh, options: Namespace) -> tuple[Estimator, dict[str, Any]]:
+    model = AutoModel(mesh, time=data.has_time, family=options.family, n_nodes=options.nodes)
+    _fit(model, data, options)
+    if options.value:  # the layout names a rate, where there is an exposure
+        model.spellings_[RESPONSE] = quote(options.value)
+    if options.exposure:
+        model.spellings_[OFFSET] = f"log({quote(options.exposure)})"
+    return model, auto_summary.describe(model)
+
+
+def _fit_preset(data: Dataset, mesh: Mesh, options: Namespace) -> tuple[Estimator, dict[str, Any]]:
+    fit = partial(_fit, data=data, options=options)
+    name, model, reason, errors = fit_best(candidates(data, mesh, options), fit, data, options)
+    model.predict(data.X[:1], return_std=True)  # any doubt about the errors is for the summary
+    return model, describe(model) | {"choice": {"model": name, "reason": reason, "errors": errors}}
+
+
+def _fit(model: Estimator, data: Dataset, options: Namespace) -> None:
     """Fit in the plane. The model learns the user's layout."""
     table = _table(data)
     if data.regions is None and data.ends is None:
@@ -79,15 +101,14 @@ def _fit(model: PDERegression, data: Dataset, options: Namespace) -> None:
     model.layout_ = data.layout
 
 
-def _coarse_map(model: PDERegression, data: Dataset) -> Floats:
+def _coarse_map(model: Estimator, data: Dataset) -> Floats:
     """The field on a coarse grid, with covariates at their means as in map.png."""
-    estimate = model.estimate_
     times = np.quantile(data.times, np.linspace(0, 1, 6), method="lower") if data.has_time else None
-    step, held = width_of(region(estimate, data.layout)) / 60, estimate.data.covariates.mean(axis=0)
+    step, held = width_of(view_of(model).region) / 60, model.data_.covariates.mean(axis=0)
     return model.grid(step, times, covariates=held, se=False)["field"].values
 
 
-def _fitted_values(model: PDERegression, data: Dataset, options: Namespace) -> Floats:
+def _fitted_values(model: Estimator, data: Dataset, options: Namespace) -> Floats:
     if data.regions is None and data.ends is None:
         return model.predict(_table(data), offset=data.offset)
     return model.predict_areal(**_areal_rows(data, options))
@@ -111,7 +132,11 @@ def _areal_rows(data: Dataset, options: Namespace) -> dict[str, Any]:
 
 
 def _fits_a_formula(options: Namespace) -> bool:
-    return options.formula is not None or options.family not in FAMILIES
+    """One that is given; or else one that the flags build, where nothing else can take them."""
+    if options.formula is not None or ALL_FAMILIES[options.family].takes_censored:
+        return True
+    needs_formula = names_a_preset(options) or given_flags(options) & FOR_FORMULAS
+    return options.family not in FAMILIES and bool(needs_formula)
 
 
 def _refuse_stray_flags(options: Namespace) -> None:
@@ -124,10 +149,13 @@ def _refuse_stray_flags(options: Namespace) -> None:
         raise InputError(f"--{stray[0].replace('_', '-')} needs a --formula.")
 
 
-def _map_times(options: Namespace, data: Dataset) -> Floats | None:
+def _map_times(options: Namespace, data: Dataset, may_forecast: bool) -> Floats | None:
     """The times of --at, checked now rather than after a long fit."""
     times = requested_times(options, data.layout)
-    if times is not None:
+    if times is not None and may_forecast:
+        if len(times) > MAX_PANELS or np.isnan(times).any():
+            raise InputError(f"--at takes up to {MAX_PANELS} times.")
+    elif times is not None:
         ends = np.quantile(data.times, [0, 1])
         if len(times) > MAX_PANELS or not CubicSplines(ends).covers(times).all():
             first, last = data.layout.clock.labels(ends)
@@ -136,7 +164,7 @@ def _map_times(options: Namespace, data: Dataset) -> Floats | None:
 
 
 def _drawings(
-    model: PDERegression, times: Floats | None, profile: bool | None
+    model: Estimator, times: Floats | None, profile: bool | None
 ) -> dict[str, Callable[[], Figure]]:
     drawings: dict[str, Callable[[], Figure]] = {
         "map.png": partial(plot.field_map, model, times),
@@ -146,6 +174,6 @@ def _drawings(
     }
     if len(model.layout_.axes) == 3:
         drawings["curves.png"] = partial(plot.site_curves, model)
-    if profile or (profile is None and len(model.estimate_.data.y) <= MOST_ROWS_PROFILED):
+    if profile or (profile is None and len(model.data_.y) <= MOST_ROWS_PROFILED):
         drawings["profile.png"] = partial(plot.profile, model)
     return drawings

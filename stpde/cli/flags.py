@@ -213,8 +213,8 @@ def model_flags(command: ArgumentParser) -> Callable[..., Any]:
     add = command.add_argument_group("model").add_argument
     add(
         "--model",
-        choices=["srpde", "matern_pde", "stpde", "stpde_interaction"],
-        help="default: chosen by how well each predicts held-out sites",
+        choices=["auto", "srpde", "matern_pde", "stpde", "stpde_interaction"],
+        help="default: auto, which averages the models that suit the data",
     )
     add(
         "--criterion",

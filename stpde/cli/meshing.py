@@ -12,7 +12,9 @@ from stpde.cli.dataset import Dataset
 from stpde.errors import InputError, counted, name_some, note
 from stpde.io.coordinates import MAY_BE_LAND, MAY_BE_WATER, advice_on_outsiders
 from stpde.models.areal import read_support
+from stpde.models.auto.recipes import FEWEST_NODES
 from stpde.models.diagnostics import describe_crowding
+from stpde.spaces.resolution import cached_following
 
 # A site this near, as a share of the region's width, is outside only by the outline's error.
 NEAR = 1e-3
@@ -35,6 +37,17 @@ def meshed(data: Dataset, options: Namespace, is_final: bool = True) -> tuple[Da
     if is_final:
         note_if_coarse(mesh, data)
     return data, mesh
+
+
+def meshed_around_data(data: Dataset, options: Namespace) -> tuple[Dataset, Mesh]:
+    """As `meshed`, with a mesh that follows the sites."""
+    n_nodes = options.nodes or FEWEST_NODES
+    if data.regions is not None:
+        return _meshed_regions(data, n_nodes, options.outside)
+    mesh = cached_following(distinct_sites(data.X)[0], data.domain, n_nodes)
+    if data.domain is None:
+        return data, mesh
+    return _inside(data, mesh, options.outside, bool(options.land)), mesh
 
 
 def snap_near(mesh: Mesh, sites: Floats) -> Floats:

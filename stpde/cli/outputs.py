@@ -21,12 +21,13 @@ from stpde.progress import progress
 if TYPE_CHECKING:
     from stpde.functional import FDCM
     from stpde.models.additive.model import Model
+    from stpde.models.auto.model import AutoModel
     from stpde.models.base import PDERegression
 
 
 def write_fit(
     out: Path,
-    model: "PDERegression | FDCM | Model",
+    model: "PDERegression | AutoModel | FDCM | Model",
     data: Dataset,
     prediction: Floats,
     figures: dict[str, Any],

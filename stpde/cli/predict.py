@@ -25,11 +25,10 @@ from stpde.cli.predicting import (
 from stpde.cli.regions import regions_of
 from stpde.cli.remarks import remark_lines, remarks
 from stpde.errors import InputError, note
-from stpde.families import LogLinear
 from stpde.io.grids import grid_writer
 from stpde.io.kinds import Kind, kind_of
 from stpde.models.areal import sizes
-from stpde.models.base import PDERegression
+from stpde.models.predictions import Predictions
 
 
 def run(options: Namespace) -> None:
@@ -52,10 +51,10 @@ def run(options: Namespace) -> None:
 
 def _predictor(model: Any, options: Namespace) -> Callable[[Any, Namespace], None]:
     """What serves a model of this kind, imported only now so that no other kind waits for it."""
-    has_formula = not isinstance(model, PDERegression) and hasattr(model, "formula")
+    has_formula = not isinstance(model, Predictions) and hasattr(model, "formula")
     if not has_formula and (options.raster or options.set):
         raise InputError("--raster and --set are for a model that was fitted with --formula.")
-    if not (has_formula or isinstance(model, PDERegression)):
+    if not (has_formula or isinstance(model, Predictions)):
         from stpde.cli import profile_predictions
 
         return profile_predictions.predict
@@ -79,18 +78,18 @@ def _require_grid_flags(options: Namespace) -> None:
         raise InputError("--regions, --until and --total are for a table, not a grid.")
 
 
-def _on_grid(model: PDERegression, options: Namespace) -> None:
+def _on_grid(model: Predictions, options: Namespace) -> None:
     write, layout = grid_writer(options.out), model.layout_
     grid = model.grid(options.grid, requested_times(options, layout), se=not options.no_se)
     write(grid, layout)
     if not layout.covariates:
         _note_negatives(model, grid["field"].values, "the cells")
     note_covariates_at_zero(layout)
-    if (link := model.estimate_.family.link) != "identity":
+    if (link := model.family_.link) != "identity":
         note(f"The grid holds the {link} of {layout.value}.")
 
 
-def _at_points(model: PDERegression, options: Namespace) -> None:
+def _at_points(model: Predictions, options: Namespace) -> None:
     layout, regions = model.layout_, regions_of(options)
     if options.total and _has_own_exposure(model):
         raise InputError(
@@ -110,19 +109,18 @@ def _at_points(model: PDERegression, options: Namespace) -> None:
     if len(layout.axes) == 3:
         beyond += " or the period fitted"
     write_points(sheet, complete, known, beyond, options)
-    if model.estimate_.data.offset.any() and not options.total:
+    if model.data_.offset.any() and not options.total:
         note(f"Predictions are of {layout.value}, with no offset.")
 
 
-def _note_negatives(model: PDERegression, values: Floats, what: str) -> None:
-    estimate = model.estimate_
-    note_negatives(estimate.family.link, estimate.data.y, model.layout_.value, values, what)
+def _note_negatives(model: Predictions, values: Floats, what: str) -> None:
+    note_negatives(model.family_.link, model.data_.y, model.layout_.value, values, what)
 
 
-def _has_own_exposure(model: PDERegression) -> bool:
+def _has_own_exposure(model: Predictions) -> bool:
     """Whether the fit had an offset, other than the area × duration of totals."""
-    data = model.estimate_.data
-    if not isinstance(model.estimate_.family, LogLinear) or not data.offset.any():
+    data = model.data_
+    if model.family_.link != "log" or not data.offset.any():
         return False
     return not np.allclose(np.exp(data.offset), sizes(data.support, model.mesh_), atol=0)
 
@@ -148,7 +146,7 @@ def _holds_data(path: Path) -> bool:
 
 
 def _predict(
-    model: PDERegression, places: Any, times: Floats, covariates: Floats, options: Namespace
+    model: Predictions, places: Any, times: Floats, covariates: Floats, options: Namespace
 ) -> Any:
     places = places if options.regions else snap_near(model.mesh_, places)
     if not (options.regions or options.until):
@@ -163,12 +161,12 @@ def _predict(
     )
 
 
-def _numbers(points: Points, model: PDERegression, options: Namespace) -> tuple[Floats, Floats]:
+def _numbers(points: Points, model: Predictions, options: Namespace) -> tuple[Floats, Floats]:
     """The times and the covariates."""
     sheet, notation = points.sheet, points.notation
     layout, none = model.layout_, np.empty((len(sheet.cells), 0))
     times = [points.times() for _ in layout.axes[2:]]
     if options.until:
         times.append(read_ends(sheet, times[0], layout.clock, notation, options))
-    covariates = read_covariates(sheet, layout, model.estimate_.data.covariates, notation, options)
+    covariates = read_covariates(sheet, layout, model.data_.covariates, notation, options)
     return np.column_stack([none, *times]), covariates

@@ -1,5 +1,7 @@
 """Outlines with far more detail than a mesh can use."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 
@@ -58,6 +60,9 @@ class Coastline:
         tree = shapely.STRtree(shapely.points(points))
         near = np.unique(tree.query(parts, "dwithin", 2 * self._slack)[0])
         return shapely.MultiPolygon(list(parts[near]))
+
+
+cached_coastline = lru_cache(maxsize=2)(Coastline)  # several meshes may follow one shore
 
 
 def segments(domain: Domain) -> Floats:

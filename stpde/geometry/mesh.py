@@ -11,10 +11,12 @@ from scipy.sparse.csgraph import connected_components
 
 from stpde.arrays import Floats, Indices, Mask, distinct_sites
 from stpde.errors import InputError, name_rows
-from stpde.geometry.coastline import Coastline, nearest_on, segments
+from stpde.geometry.coastline import cached_coastline, nearest_on, segments
+from stpde.geometry.grading import triangulate_following
 from stpde.geometry.location import OUTSIDE, Locator
 from stpde.geometry.meshing import (
     MAX_TRIANGLES,
+    require_node_count,
     subdivide,
     triangle_areas,
     triangulate_around,
@@ -49,7 +51,7 @@ class Mesh:
         self._nodes = finite_points(nodes, "nodes").copy()
         self._triangles = _node_numbers(triangles, len(self._nodes))
         self._nodes.flags.writeable = self._triangles.flags.writeable = False
-        self._coastline = None if coastline is None else Coastline(valid_domain(coastline))
+        self._coastline = None if coastline is None else cached_coastline(valid_domain(coastline))
         self._has_boundary = bool(has_boundary)
         self._check_triangles()
 
@@ -82,6 +84,21 @@ class Mesh:
         """
         nodes, triangles = triangulate_around(finite_points(points, "points"), max_area, n_nodes)
         return cls(nodes, triangles, has_boundary=False)
+
+    @classmethod
+    def following(
+        cls, points: ArrayLike, polygon: Domain | None = None, *, n_nodes: int = 1_000
+    ) -> Self:
+        """A mesh that is fine among the (x, y) points, and coarser with the distance from them.
+
+        It has about `n_nodes` among the points, and more along an intricate outline. That of a
+        `polygon` is simplified to suit the triangles beside it: no strait closes, no spit opens,
+        and no point changes sides. Without one, the mesh has a wide margin and no shore.
+        """
+        require_node_count(n_nodes)
+        domain = None if polygon is None else valid_domain(polygon)
+        nodes, triangles = triangulate_following(finite_points(points, "points"), domain, n_nodes)
+        return cls(nodes, triangles, coastline=domain, has_boundary=domain is not None)
 
     @property
     def nodes(self) -> Floats:

@@ -1,4 +1,6 @@
-"""Triangulation of domains. Only `run_triangle` touches Shewchuk's Triangle."""
+"""Triangulation of domains. Only `_call` touches Shewchuk's Triangle."""
+
+from typing import Any
 
 import numpy as np
 import shapely
@@ -23,9 +25,20 @@ PRECISION = 2.0**-34
 
 def run_triangle(shape: Outline, flags: str) -> tuple[Floats, Indices]:
     """Nodes and triangles from Triangle, run with its own command-line flags."""
+    return _call({name: part for name, part in shape._asdict().items() if len(part)}, flags)
+
+
+def refined(
+    nodes: Floats, triangles: Indices, segments: Indices, largest: Floats, flags: str
+) -> tuple[Floats, Indices]:
+    """With each triangle cut into parts of at most its `largest` area. Nodes keep their numbers."""
+    mesh = {"vertices": nodes, "triangles": triangles, "segments": segments}
+    return _call(mesh | {"triangle_max_area": largest}, f"rpa{flags}")
+
+
+def _call(graph: dict[str, Any], flags: str) -> tuple[Floats, Indices]:
     import triangle  # here, so that a ready-made mesh works without it
 
-    graph = {name: part for name, part in shape._asdict().items() if len(part)}
     result = triangle.triangulate(graph, flags)
     return result["vertices"], result["triangles"]
 
@@ -44,7 +57,7 @@ def triangulate_domain(
     coastline = None
     if simplify and is_detailed(domain):
         coastline, domain = domain, thinned(domain, area)
-    centre, width = _frame(shapely.get_coordinates(domain))
+    centre, width = frame_of(shapely.get_coordinates(domain))
     unit = shapely.transform(domain, lambda p: (p - centre) / width)
     if not unit.is_valid:  # rounding can make rings that touch cross
         unit = made_valid(unit)
@@ -54,7 +67,7 @@ def triangulate_domain(
     shape = outline(unit)
     nodes, triangles = _refine(shape, area / width**2)
     if np.bincount(shape.segments.ravel()).max() > 2:
-        nodes, triangles = _parted_at_points(nodes, triangles)
+        nodes, triangles = parted_at_points(nodes, triangles)
     return nodes * width + centre, triangles, coastline
 
 
@@ -65,7 +78,7 @@ def triangulate_around(
 
     The margin keeps the no-flux edge, which is no real barrier here, away from the data.
     """
-    centre, width = _frame(points)
+    centre, width = frame_of(points)
     if width == 0:
         raise InputError("Found 1 distinct site; a mesh around the sites needs at least 2.")
     sites = np.unique(_snap((points - centre) / width), axis=0)
@@ -97,7 +110,7 @@ def subdivide(nodes: Floats, triangles: Indices, parts: int) -> tuple[Floats, In
     return places, node.reshape(len(triangles), -1)[:, pattern].reshape(-1, 3)
 
 
-def _parted_at_points(nodes: Floats, triangles: Indices) -> tuple[Floats, Indices]:
+def parted_at_points(nodes: Floats, triangles: Indices) -> tuple[Floats, Indices]:
     """Triangles that meet only at a point get a node each there, or the field would leak."""
     corners = triangles.ravel().astype(np.intp)
     # Each corner has two sides. Corners at one node that share a side are in one fan.
@@ -123,7 +136,7 @@ def _cluster_nodes(sites: Floats) -> list[Floats]:
     return levels
 
 
-def _frame(points: Floats) -> tuple[Floats, float]:
+def frame_of(points: Floats) -> tuple[Floats, float]:
     low, high = points.min(axis=0), points.max(axis=0)
     return (low + high) / 2, float((high - low).max())
 
@@ -132,12 +145,16 @@ def _snap(values: Floats) -> Floats:
     return np.round(values / PRECISION) * PRECISION
 
 
+def require_node_count(n_nodes: object) -> None:
+    if not isinstance(n_nodes, int | np.integer) or not 3 <= n_nodes <= MAX_TRIANGLES // 4:
+        raise InputError(f"n_nodes must be from 3 to {MAX_TRIANGLES // 4:,}, not {n_nodes!r}.")
+
+
 def _checked_area(max_area: float | None, n_nodes: int | None, total: float) -> float:
     if n_nodes is not None:
         if max_area is not None:
             raise InputError("Give max_area or n_nodes, not both.")
-        if not isinstance(n_nodes, int | np.integer) or not 3 <= n_nodes <= MAX_TRIANGLES // 4:
-            raise InputError(f"n_nodes must be from 3 to {MAX_TRIANGLES // 4:,}, not {n_nodes!r}.")
+        require_node_count(n_nodes)
         return total / (TRIANGLES_PER_NODE * n_nodes)
     if max_area is None:
         return DEFAULT_SHARE * total

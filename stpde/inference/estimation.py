@@ -11,7 +11,7 @@ from stpde.errors import ConvergenceError
 from stpde.inference.coordinates import Coordinates
 from stpde.inference.laplace import Laplace
 from stpde.inference.newton import Likelihood, Mode, find_mode
-from stpde.inference.optimiser import Descent, completed
+from stpde.inference.optimiser import MOST_STEPS, Descent, completed
 from stpde.progress import progress
 
 MODE_TOLERANCE, NUDGE = 1e-6, 1e-5
@@ -55,7 +55,7 @@ class Estimation:
             self.best, self.eta = Best(x, trial.score, gradient), trial.laplace.mode.eta
         return trial
 
-    def maximise(self, start: Floats, tolerance: float) -> "Trial":
+    def maximise(self, start: Floats, tolerance: float, most_steps: int = MOST_STEPS) -> "Trial":
         """From these values, until the score could fall by about `tolerance` at most."""
         coordinates = self.coordinates
         search: Descent[Trial] = Descent(coordinates.lower, coordinates.upper)
@@ -75,7 +75,7 @@ class Estimation:
                     return None
                 return trial if np.isfinite(trial.score) else None
 
-            best = search.minimise(attempt, tolerance, Trial.information, refresh=True)
+            best = search.minimise(attempt, tolerance, Trial.information, True, most_steps)
         best.shortfall = search.shortfall
         return best
 

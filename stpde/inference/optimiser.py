@@ -16,7 +16,7 @@ from stpde.arrays import Floats, Mask
 TOLERANCE = 1e-4
 STALLED = 0.1  # left to gain, when no step gains anything
 REFRESH = 1.0  # a gain after which the old Hessian says little
-LONGEST_STEP = 3.0
+LONGEST_STEP, MOST_STEPS = 3.0, 200
 LEAST_CURVATURE = 1e-6
 
 
@@ -120,6 +120,7 @@ class Descent(Generic[Point]):
         tolerance: float,
         hessian_at: Callable[[Point], Floats] | None = None,
         refresh: bool = False,
+        most_steps: int = MOST_STEPS,
     ) -> Point:
         """Take quasi-Newton steps until about `tolerance` or less is left to gain.
 
@@ -135,7 +136,7 @@ class Descent(Generic[Point]):
             self._hessian = hessian_at(point) + LEAST_CURVATURE * np.eye(len(self.x))
         elif self._hessian is None:
             self._hessian = self._difference_hessian(objective, point)
-        for _ in range(200):
+        for number in range(most_steps):
             step = self._newton_step(self._hessian, point.gradient)
             if refresh:
                 step = self._along_bounds(step, self._hessian, point.gradient)
@@ -150,6 +151,9 @@ class Descent(Generic[Point]):
                 if -point.gradient @ whole / 2 > STALLED:
                     self.shortfall = -point.gradient * whole / 2
                 return point
+            if number + 1 == most_steps < MOST_STEPS:  # the caller's limit, which is no failure
+                self.x = x
+                return trial
             # A short step that gains what the model foretold leaves little: skip its gradient.
             foretold, gained = -point.gradient @ (x - self.x) / 2, point.score - trial.score
             if 0 < foretold < 300 * tolerance and (gained - foretold) ** 2 < tolerance * foretold:
@@ -162,7 +166,7 @@ class Descent(Generic[Point]):
                 self._hessian = _bfgs_update(self._hessian, x - self.x, change)
             self.x, point = x, trial
         if not refresh:
-            raise np.linalg.LinAlgError("The search did not converge in 200 steps.")
+            raise np.linalg.LinAlgError(f"The search did not converge in {most_steps} steps.")
         self.shortfall = -point.gradient * whole / 2
         return point
 

@@ -86,17 +86,35 @@ class Posterior:
             yield self._less_smooth(target, prior, coefficients)
 
     def variances_of_sums(self, target: Target, sums: sparse.csr_array) -> Floats:
-        """Of the weighted sum of η that each row of `sums` gives.
+        """Of the weighted sum of η that each row of `sums` gives."""
+        variances = np.empty(sums.shape[0])
+        for part, at_new, left, right in self._products(target, sums):
+            variances[part] = sums[part].multiply(at_new.T).sum(axis=1) - (left * right).sum(axis=0)
+        return variances.clip(min=0) + ((sums @ self._all_errors(target)) ** 2).sum(axis=1)
+
+    def covariance(self, target: Target) -> Floats:
+        """Among the rows, which should be few."""
+        _, *factors = zip(
+            *self._products(target, sparse.eye_array(target.n_rows, format="csr")), strict=True
+        )
+        (at_new, left, right), errors = map(np.hstack, factors), self._all_errors(target)
+        product = at_new - left.T @ right
+        return (product + product.T) / 2 + errors @ errors.T
+
+    def _products(
+        self, target: Target, sums: sparse.csr_array
+    ) -> Iterator[tuple[slice, Floats, Floats, Floats]]:
+        """For some sums at a time A, L and R, such that their covariance is that of sums A − L'R.
 
         Each is split in two: a sum r of the fitted rows, whose covariances the smoother gives, and
         a rest that no flat prior touches, whose variance is that of simple kriging.
         """
         factor, design = self._factor, target.design(slice(None))
-        joints, variances = self._joints(design), np.empty(sums.shape[0])
+        joints = self._joints(design)
         flat_at_fitted, flat = self._flat(target, design, joints)
         to_fitted = np.linalg.pinv(flat_at_fitted.T)
         widest = max(target.n_rows, len(factor.weights), *(joint.size for joint in joints))
-        for part in chunks(len(variances), widest):
+        for part in chunks(sums.shape[0], widest):
             some = sums[part]
             r = to_fitted @ (some @ flat).T
             # The prior covariances of the rest, and the posterior ones of r.
@@ -106,9 +124,8 @@ class Posterior:
                 at_fitted, at_new = at_fitted + fitted, at_new + new
             of_r, of_rest = factor.smooth(r), factor.smooth(factor.weights[:, None] * at_fitted)
             at_new = self._less_smooth(target, at_new, -2 * of_r.coefficients)
-            lost = r * (at_fitted + of_r.fitted) + at_fitted * of_rest.dual
-            variances[part] = some.multiply(at_new.T).sum(axis=1) - lost.sum(axis=0)
-        return variances.clip(min=0) + ((sums @ self._all_errors(target)) ** 2).sum(axis=1)
+            right = np.vstack([at_fitted + of_r.fitted, of_rest.dual])
+            yield part, at_new, np.vstack([r, at_fitted]), right
 
     def _flat(self, target: Target, design: Design, joints: list[JointRows]) -> list[Floats]:
         """A basis of the functions that have a flat prior, at the fitted rows and at these.

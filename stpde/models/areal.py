@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stpde.arrays import Floats, Indices
 from stpde.errors import InputError, name_rows
-from stpde.families import ExponentialFamily, Gaussian, LogLinear
+from stpde.families import Family
 from stpde.geometry import Mesh
 from stpde.geometry.polygons import valid_domain
 from stpde.models import inputs
@@ -69,10 +69,10 @@ def sizes(support: Support, mesh: Mesh) -> Floats:
 
 
 def as_means(
-    data: inputs.Observations, mesh: Mesh, family: ExponentialFamily, total: bool
+    data: inputs.Observations, mesh: Mesh, family: Family, total: bool
 ) -> inputs.Observations:
     """The rows as observations of the field's means, with the weights or offsets to match."""
-    by_size = data.by_size and isinstance(family, Gaussian) and not data.support.is_pointwise
+    by_size = data.by_size and family.link == "identity" and not data.support.is_pointwise
     size = sizes(data.support, mesh)
     if (by_size or total) and not size.all():
         raise InputError(
@@ -81,7 +81,7 @@ def as_means(
         )
     if total:
         require_totals(family)
-    if total and isinstance(family, LogLinear):
+    if total and family.link == "log":
         data = data._replace(offset=data.offset + np.log(size))
     elif total:
         weights = data.weights * size**2
@@ -89,8 +89,8 @@ def as_means(
     return data._replace(weights=size if by_size else data.weights, by_size=by_size)
 
 
-def require_totals(family: ExponentialFamily) -> None:
-    if not isinstance(family, Gaussian | LogLinear):
+def require_totals(family: Family) -> None:
+    if family.link == "logit":
         raise InputError(f"A {family.name} response is a share, so it has no total.")
 
 

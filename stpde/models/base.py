@@ -1,4 +1,4 @@
-"""What the estimators share: fitting and saving, in scikit-learn's manner."""
+"""What the estimators of one penalised field share."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats, Indices
@@ -15,14 +14,15 @@ from stpde.families import FAMILIES
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse
 from stpde.inference.criteria import CRITERIA
-from stpde.layout import Covariate, Layout
+from stpde.layout import Layout
 from stpde.models import areal, inputs, storage
 from stpde.models.anisotropy import estimate_diffusion
 from stpde.models.diagnostics import check_dispersion, check_smoothing
 from stpde.models.estimate import Estimate
+from stpde.models.field_predictions import FieldPredictions
+from stpde.models.fitting import Fitting
 from stpde.models.identifiability import require_identifiable, require_inside, without_empty_pieces
 from stpde.models.pirls import PIRLS
-from stpde.models.predictions import Predictions
 from stpde.models.summary import as_text, describe
 from stpde.spaces.operator import Operator
 from stpde.spaces.options import require_solvable
@@ -30,7 +30,7 @@ from stpde.spaces.support import Support
 from stpde.spaces.tensor import FieldBasis
 
 
-class PDERegression(Predictions):
+class PDERegression(Fitting, FieldPredictions):
     """Regression on covariates and a field whose misfit to an equation is penalised.
 
     A subclass gives the basis. Any basis takes any family, and rows of any support.
@@ -42,56 +42,6 @@ class PDERegression(Predictions):
     family: str
     anisotropy: str | None = None
 
-    def fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        *,
-        offset: ArrayLike | None = None,
-    ) -> Self:
-        """Fit to one row per observation, in any order.
-
-        X holds the coordinates and then any covariates. Give no intercept, unless the operator
-        pins the field's level. A row's noise has variance σ² / sample_weight. An `offset` is a
-        known term on the scale of the link, such as the log of a count's exposure.
-        """
-        self._forget()
-        data = inputs.read_observations(X, y, sample_weight, offset, self._axes)
-        return self._fit(data, inputs.column_names(X), y)
-
-    def fit_areal(
-        self,
-        regions: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        *,
-        times: ArrayLike | None = None,
-        covariates: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-        total: bool = False,
-    ) -> Self:
-        """Fit to means over regions and intervals of time, which are integrated exactly.
-
-        Parameters
-        ----------
-        regions : for each row a shapely polygon, which need not follow the mesh. A shapely point,
-            or an (n, 2) array, gives sites instead.
-        y : the mean over each or, if `total` is set, the integral.
-        sample_weight : as in `fit`. By default a Gaussian mean weighs its area × duration; `gcv_`
-            and `sigma2_` then rest on unweighted residuals, as fdaPDE's do.
-        times : in a model with time, each row's instant, or its start and end as two columns.
-        covariates, offset : a row, and a number, for each row.
-        """
-        self._forget()
-        support = areal.read_support(regions, times, len(self._axes) == 3)
-        columns = areal.read_covariates(covariates, len(support.points))
-        table = inputs.read_table(columns, "covariates")
-        labels, names = inputs.labels(columns, table.shape[1]), inputs.column_names(columns)
-        data = inputs.observed(support, table, labels, y, sample_weight, offset)
-        data = data._replace(by_size=sample_weight is None)
-        return self._fit(data, names and [*self._axes, *names], y, total)
-
     def summary(self) -> str:
         """The data, mesh, smoothing, fit and covariates' effects, as text to print."""
         check_is_fitted(self)
@@ -101,10 +51,6 @@ class PDERegression(Predictions):
         """Write the model, with the data that it was fitted to, as one file for `stpde.load`."""
         check_is_fitted(self)
         storage.save(self, path)
-
-    def _forget(self) -> None:
-        for learnt in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, learnt)
 
     def _fit(
         self, given: inputs.Observations, names: list[str] | None, y: Any, total: bool = False
@@ -171,17 +117,6 @@ class PDERegression(Predictions):
                 "Give a known operator, or estimate its diffusion by anisotropy: not both."
             )
         return operator
-
-    def _layout(self, names: list[str] | None, y: Any, data: inputs.Observations) -> Layout:
-        count = data.covariates.shape[1]
-        names = names or [*self._axes, *(f"covariate {i + 1}" for i in range(count))]
-        value = getattr(y, "name", None)
-        covariates = tuple(map(Covariate, names[len(self._axes) :]))
-        return Layout(
-            tuple(names[: len(self._axes)]),
-            value if isinstance(value, str) else "value",
-            covariates,
-        )
 
     def _publish(
         self,

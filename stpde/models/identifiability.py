@@ -65,17 +65,20 @@ def _require_regions_inside(mesh: Mesh, support: Support, counts: Mask) -> None:
 
 
 def without_empty_pieces(basis: FieldBasis, support: Support) -> FieldBasis:
-    """Nothing can be said of a piece with no data, such as an islet."""
-    mesh, reached = basis.mesh, support.reached(basis.mesh)
-    kept = mesh.pieces_holding(reached)
-    if kept is mesh:
+    if (kept := pieces_with_data(mesh := basis.mesh, support)) is mesh:
         return basis
-    share = 1 - kept.areas.sum() / mesh.areas.sum()
-    note(
-        f"Left out {counted(mesh.pieces.max() - kept.pieces.max(), 'piece')} of the region "
-        f"with no data ({100 * share:.2g}% of its area). There is no estimate there."
-    )
-    return basis.within(kept, np.isin(mesh.pieces, mesh.piece_of(reached)))
+    return basis.within(kept, np.isin(mesh.pieces, mesh.piece_of(support.reached(mesh))))
+
+
+def pieces_with_data(mesh: Mesh, support: Support) -> Mesh:
+    """Nothing can be said of a piece with no data, such as an islet."""
+    if (kept := mesh.pieces_holding(support.reached(mesh))) is not mesh:
+        share = 1 - kept.areas.sum() / mesh.areas.sum()
+        note(
+            f"Left out {counted(mesh.pieces.max() - kept.pieces.max(), 'piece')} of the region "
+            f"with no data ({100 * share:.2g}% of its area). There is no estimate there."
+        )
+    return kept
 
 
 def require_identifiable(

@@ -1,4 +1,4 @@
-"""What follows from a fit: predictions, standard errors, intervals and grids."""
+"""What follows from a fit: predictions, standard errors and intervals."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
@@ -13,12 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 from stpde.arrays import Floats
 from stpde.backends.field_covariance import KINDS
 from stpde.errors import InputError, note
-from stpde.families import Gaussian
+from stpde.families import Family, Gaussian
 from stpde.geometry import Mesh
 from stpde.layout import Layout
 from stpde.models import areal, inputs
-from stpde.models.estimate import Estimate
-from stpde.models.grid import field_grid
+from stpde.spaces.support import Support
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -40,12 +39,14 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
     __metadata_request__score: ClassVar = {"offset": True}
 
     _axes: ClassVar[tuple[str, ...]]
-    estimate_: Estimate
+    data_: inputs.Observations
+    family_: Family
     layout_: Layout
     mesh_: Mesh
     beta_: Floats
     beta_se_: Floats
     beta_posterior_se_: Floats
+    dispersion_: float
     n_features_in_: int
 
     @property
@@ -72,7 +73,7 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
         """
         table = self._read_rows(X)
         shift = inputs.read_offset(offset, len(table))
-        eta, *variance = self.estimate_.predict(table, "posterior" if return_std else None)
+        eta, *variance = self._eta(table, "posterior" if return_std else None)
         return self._response(eta + shift, *variance)
 
     def score(
@@ -85,7 +86,7 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
     ) -> float:
         """R² of the predictions. A model that was fitted with an `offset` needs that of X."""
         prediction = self.predict(X, offset=offset)
-        if offset is None and self.estimate_.data.offset.any():
+        if offset is None and self.data_.offset.any():
             note(
                 "The fit had an offset, but score was given none. For cross_val_score to pass it "
                 "on, call sklearn.set_config(enable_metadata_routing=True)."
@@ -104,21 +105,16 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
     ) -> Any:
         """As `predict`, for means or totals over regions and intervals, given as to `fit_areal`."""
         check_is_fitted(self)
-        estimate, basis = self.estimate_, self.estimate_.basis
-        support = areal.read_support(regions, times, basis.time_basis is not None)
-        n_rows = len(support.points)
+        support = areal.read_support(regions, times, len(self._axes) == 3)
+        n_rows, family = len(support.points), self.family_
         table = self._read(
-            areal.read_covariates(covariates, n_rows), "covariates", basis.n_axes, None
+            areal.read_covariates(covariates, n_rows), "covariates", len(self._axes), None
         )
-        known = support.meets(basis.mesh)
-        if basis.time_basis:
-            known &= basis.time_basis.covers(support.times).all(axis=1)
-        eta = np.where(known, estimate.over(basis.sampling(support), table), np.nan)
-        variance = [estimate.covariance.over(support, table) + 0 * eta] if return_std else []
+        eta, *variance = self._eta_over(support, table, return_std)
         if total:
-            areal.require_totals(estimate.family)
-            size = np.where(known, areal.sizes(support, basis.mesh), np.nan)
-            if isinstance(estimate.family, Gaussian):
+            areal.require_totals(family)
+            size = np.where(np.isnan(eta), np.nan, areal.sizes(support, self.mesh_))
+            if family.link == "identity":
                 eta, variance = size * eta, [size**2 * part for part in variance]
             else:
                 with np.errstate(divide="ignore"):
@@ -127,8 +123,7 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
 
     def field(self, points: ArrayLike) -> Floats:
         """The field alone, with every covariate at zero; NaN outside the mesh or the knots."""
-        table = self._read_points(points)
-        return self.estimate_.mean(table)
+        return self._eta(self._read_points(points))[0]
 
     def field_se(self, points: ArrayLike, kind: str = "posterior") -> Floats:
         """The standard error of the field at each point."""
@@ -152,7 +147,7 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
                 f"A {len(rows):,} × {len(columns):,} covariance has more than "
                 f"{MAX_COVARIANCE_CELLS:,} cells. Ask for it in parts, or use field_se."
             )
-        return self.estimate_.covariance.between(rows, columns, kind)
+        return self._covariance(rows, columns, kind)
 
     def prediction_interval(
         self,
@@ -163,20 +158,15 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
     ) -> Floats:
         """Intervals for new observations, noise included, as rows of (lower, upper)."""
         table = self._read_rows(X)
-        if not isinstance(family := self.estimate_.family, Gaussian):
+        if not isinstance(family := self.family_, Gaussian):
             raise InputError(
                 f"prediction_interval is for a gaussian response, not a {family.name} one. "
                 f"field_interval gives intervals for the {family.link} of its mean."
             )
-        if self.estimate_.data.by_size and sample_weight is None:
-            raise InputError(
-                "The fit weighed each row by its area × duration, so a new row's noise depends on "
-                "its own. Give that as sample_weight."
-            )
         with np.errstate(divide="ignore"):
-            noise = self.estimate_.dispersion / inputs.read_weights(sample_weight, len(table))
+            noise = self.dispersion_ / self._new_weights(sample_weight, len(table))
         spread = np.sqrt(self._variance(table, kind) + noise)
-        return _interval(self.estimate_.mean(table), spread, level)
+        return _interval(self._eta(table)[0], spread, level)
 
     def beta_interval(self, level: float = 0.95, kind: str = "sampling") -> Floats:
         """Confidence intervals for the covariates' effects, as rows of (lower, upper)."""
@@ -185,6 +175,7 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
         spread = self.beta_se_ if kind == "sampling" else self.beta_posterior_se_
         return _interval(self.beta_, spread, level)
 
+    @abstractmethod
     def grid(
         self,
         step: float | None = None,
@@ -198,37 +189,43 @@ class Predictions(RegressorMixin, BaseEstimator, ABC):
         `step` is the side of a cell, by default about 1/200 of the region. `times` default to
         those of the data. The covariates are held at the given values, or else at zero.
         """
-        check_is_fitted(self)
-        held = inputs.read_covariates(covariates, len(self.beta_))
-        return field_grid(self.estimate_, self.layout_, step, times, held, se)
 
-    def profile(self, name: str = "lambda_s", n_points: int = 9) -> tuple[Floats, Floats]:
-        """Values of one λ from a hundredth to a hundred times the fit's, and the score of each.
+    @abstractmethod
+    def _eta(self, table: Floats, kind: str | None = None) -> Floats:
+        """A row of η, and one of its variances of that kind, for points and then covariates."""
 
-        Scores are n log GCV, or −2 log restricted likelihood, less the lowest of them.
-        """
-        check_is_fitted(self)
+    @abstractmethod
+    def _eta_over(self, support: Support, covariates: Floats, with_variance: bool) -> Floats:
+        """The same for means over regions and intervals, with posterior variances."""
+
+    @abstractmethod
+    def _covariance(self, table: Floats, other: Floats, kind: str) -> Floats: ...
+
+    def _profile_factors(self, name: str, n_points: int) -> Floats:
         inputs.require_choice(name, "name", self.lambda_names)
         if not isinstance(n_points, int | np.integer) or not 3 <= n_points <= 1000:
             raise InputError(f"n_points must be from 3 to 1,000, not {n_points!r}.")
-        axis = self.lambda_names.index(name)
-        path = np.tile(self.estimate_.lambdas, (n_points, 1))
-        path[:, axis] *= np.logspace(-2, 2, n_points)
-        scores = self.estimate_.scores(path)
-        known = np.isfinite(scores)
-        return path[:, axis], np.where(known, scores, np.nan) - scores[known].min(initial=np.inf)
+        return np.logspace(-2, 2, n_points)
+
+    def _new_weights(self, sample_weight: ArrayLike | None, n_rows: int) -> Floats:
+        if self.data_.by_size and sample_weight is None:
+            raise InputError(
+                "The fit weighed each row by its area × duration, so a new row's noise depends on "
+                "its own. Give that as sample_weight."
+            )
+        return inputs.read_weights(sample_weight, n_rows)
 
     def _response(
         self, eta: Floats, variance: Floats | None = None
     ) -> Floats | tuple[Floats, Floats]:
-        family = self.estimate_.family
+        family = self.family_
         if variance is None:
             return family.mean(eta)
         return family.mean(eta), family.mean_derivative(eta) * np.sqrt(variance)
 
     def _variance(self, table: Floats, kind: str) -> Floats:
         inputs.require_choice(kind, "kind", KINDS)
-        return self.estimate_.predict(table, kind)[1]
+        return self._eta(table, kind)[1]
 
     def _read_rows(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)

@@ -11,8 +11,8 @@ from stpde.geometry import Mesh
 from stpde.io.archive import Arrays
 from stpde.io.envelope import MESH_ARRAYS, Format, pack_mesh, unpack_mesh
 from stpde.io.integrity import COLLECTION, read_wkb, require, require_shapes
+from stpde.models.field_predictions import FieldPredictions
 from stpde.models.inputs import ROW_ARRAYS, Observations
-from stpde.models.predictions import Predictions
 from stpde.spaces.boundary import Dirichlet
 from stpde.spaces.fourier import Fourier
 from stpde.spaces.matern import MaternBasis
@@ -37,10 +37,10 @@ ARRAYS = (
 FORMAT = Format("stpde-model", 1, ARRAYS)
 
 
-def save(model: Predictions, path: str | Path) -> None:
+def save(model: FieldPredictions, path: str | Path) -> None:
     estimate = model.estimate_
     arrays = {name: getattr(estimate, name) for name in FITTED_ARRAYS}
-    arrays |= {f"data/{name}": array for name, array in _data_arrays(estimate.data).items()}
+    arrays |= {f"data/{name}": array for name, array in data_arrays(estimate.data).items()}
     arrays |= {"beta_se": model.beta_se_, "beta_posterior_se": model.beta_posterior_se_}
     kind = next(one.__name__ for one in type(model).__mro__ if one.__name__ in CLASS_NAMES)
     parts = {
@@ -53,7 +53,7 @@ def save(model: Predictions, path: str | Path) -> None:
     FORMAT.write(path, model, parts, arrays)
 
 
-def _settings(model: Predictions, kind: str) -> dict[str, Any]:
+def _settings(model: FieldPredictions, kind: str) -> dict[str, Any]:
     """The constructor's arguments, with functions replaced by their values on the mesh."""
     settings, mesh = model.get_params(deep=False), model.mesh or model.mesh_
     if model.operator:
@@ -86,7 +86,7 @@ def unpack_basis(packed: dict[str, Any], arrays: Arrays) -> FieldBasis:
     return FieldBasis(**parts)
 
 
-def _data_arrays(data: Observations) -> Arrays:
+def data_arrays(data: Observations) -> Arrays:
     support = data.support
     arrays = {name: getattr(data, name) for name in ROW_ARRAYS}
     arrays |= {"points": data.points, "region": support.region, "intervals": support.intervals}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from stpde.families import Gaussian
+from stpde.models.field_predictions import FieldPredictions
 from stpde.models.predictions import Predictions
 from stpde.models.summary_text import summary_text, table_lines
 from stpde.spaces.fourier import Fourier
@@ -15,7 +16,7 @@ from stpde.spaces.splines import distinct_times
 TITLES = {"SRPDE": "SR-PDE", "STPDE": "ST-PDE", "MaternPDE": "Matern PDE"}
 
 
-def describe(model: Predictions) -> dict[str, Any]:
+def describe(model: FieldPredictions) -> dict[str, Any]:
     """What `summary.json` holds of the model."""
     estimate, layout, mesh = model.estimate_, model.layout_, model.mesh_
     data = estimate.data
@@ -45,7 +46,7 @@ def describe(model: Predictions) -> dict[str, Any]:
         "pearson_dispersion": estimate.rss / estimate.residual_df,
         "angle_degrees": np.degrees(model.angle_),
         "axis_ratio": model.axis_ratio_,
-        "beta": _effects(model),
+        "beta": effects(model, estimate.residual_df if estimate.family.has_dispersion else np.inf),
     }
     if isinstance(basis := estimate.basis, MaternBasis):
         figures |= {"order": basis.order, "range": basis.range, "leak": basis.leak}
@@ -62,7 +63,7 @@ def describe(model: Predictions) -> dict[str, Any]:
 def as_text(figures: dict[str, Any]) -> str:
     name = TITLES.get(figures["model"], figures["model"])
     title = f"{name} of {figures['value']} over {', '.join(figures['axes'])}"
-    return summary_text(title, _lines(figures), _effects_table(figures["beta"]), _choice(figures))
+    return summary_text(title, _lines(figures), effects_table(figures["beta"]), _choice(figures))
 
 
 def _choice(figures: dict[str, Any]) -> list[str]:
@@ -118,9 +119,7 @@ def _lines(figures: dict[str, Any]) -> dict[str, str]:
     return {label: template.format(**figures) for label, template in lines.items()}
 
 
-def _effects(model: Predictions) -> dict[str, dict[str, float | None]]:
-    estimate = model.estimate_
-    residual_df = estimate.residual_df if estimate.family.has_dispersion else np.inf
+def effects(model: Predictions, residual_df: float) -> dict[str, dict[str, float | None]]:
     return {
         name: {
             "estimate": beta,
@@ -138,10 +137,10 @@ def _effects(model: Predictions) -> dict[str, dict[str, float | None]]:
     }
 
 
-def _effects_table(effects: dict[str, dict[str, float | None]]) -> list[str]:
-    if not effects:
+def effects_table(beta: dict[str, dict[str, float | None]]) -> list[str]:
+    if not beta:
         return []
     headings = ["Estimate", "Sampling SE", "Posterior SE", "Pr(>|t|)"]
-    rows = [effect.values() for effect in effects.values()]
-    table = table_lines(headings, rows, list(effects), width=12)
+    rows = [effect.values() for effect in beta.values()]
+    table = table_lines(headings, rows, list(beta), width=12)
     return [*table, "P-values use the posterior SE, which allows for the bias of smoothing."]

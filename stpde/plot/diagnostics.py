@@ -16,6 +16,7 @@ from stpde.models.additive.grid import can_be_mapped
 from stpde.models.additive.model import Model
 from stpde.models.additive.residuals import N_BINS
 from stpde.models.additive.residuals import variogram as residual_variogram
+from stpde.models.auto.model import AutoModel
 from stpde.models.base import PDERegression
 from stpde.plot.canvas import (
     BLUE,
@@ -97,11 +98,10 @@ def variogram(model: Model, n_bins: int = N_BINS, seed: int = 0) -> Figure:
     return figure
 
 
-def _of_field(model: PDERegression) -> Residuals:
-    estimate, layout, data = model.estimate_, model.layout_, model.estimate_.data
-    eta = estimate.fitted()
-    fitted, deviances = estimate.family.mean(eta), estimate.family.deviance(data.y, eta).clip(min=0)
-    errors = np.sign(data.y - fitted) * np.sqrt(data.weights * deviances)
+def _of_field(model: PDERegression | AutoModel) -> Residuals:
+    layout, data = model.layout_, model.data_
+    fitted, deviances = model.fitted_values_, model.deviances_
+    errors = np.sign(data.y - fitted) * np.sqrt(deviances)
     quantity = "value, offset included" if data.offset.any() else layout.value
     times = (layout.axes[2], layout.clock, data.points[:, 2]) if layout.axes[2:] else None
     return Residuals(errors, errors.std(), fitted, f"fitted {quantity}", times)
@@ -148,18 +148,19 @@ def _variogram(axes: Axes, model: Model, table: pd.DataFrame) -> None:
     axes.locator_params("x", nbins=5)
 
 
-def profile(model: PDERegression) -> Figure:
+def profile(model: PDERegression | AutoModel) -> Figure:
     """The GCV or REML score as each λ moves from the fit's, and the other stays."""
     if isinstance(model, Model):
         raise InputError("A Model has no profile to plot: its parameters_ have intervals.")
     check_is_fitted(model)
     names = model.lambda_names
+    criterion = "reml" if isinstance(model, AutoModel) else model.estimate_.criterion
     figure, grid = panels(len(names), len(names), (5, 3.8))
     for axes, name in zip(grid, names, strict=True):
         lambdas, scores = model.profile(name, 17 if len(names) == 1 else 5)
         axes.plot(lambdas, scores, "o-", color=BLUE, markersize=4)
         axes.axvline(getattr(model, f"{name}_"), color=RED, linewidth=1)
         axes.set(xscale="log", xlabel=name)
-    grid[0].set_ylabel(f"rise in {SCORES[model.estimate_.criterion]}")
-    figure.suptitle(f"{model.estimate_.criterion.upper()} profile; the line marks the fit")
+    grid[0].set_ylabel(f"rise in {SCORES[criterion]}")
+    figure.suptitle(f"{criterion.upper()} profile; the line marks the fit")
     return figure

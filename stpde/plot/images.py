@@ -46,12 +46,17 @@ class Images(NamedTuple):
         return image
 
 
-def sampled(function: Callable[[Floats], Floats], shown: Domain, count: int) -> Images:
+def sampled(
+    function: Callable[[Floats], Floats], shown: Domain, count: int, n_nodes: int = 0
+) -> Images:
     """A function from the centres of the cells inside to their values in `count` panels.
 
-    Where it gives NaN, the map is blank.
+    Where it gives NaN, the map is blank. It has at least as many cells as a mesh has `n_nodes`.
     """
-    step = max(np.sqrt(shown.area / max(CELLS / count, LEAST_CELLS)), width_of(shown) / MOST_ACROSS)
+    step = max(
+        np.sqrt(shown.area / max(CELLS / count, LEAST_CELLS, n_nodes)),
+        width_of(shown) / MOST_ACROSS,
+    )
     x, y, step = cell_centres(shown, step, count)
     cells = np.stack(np.meshgrid(x, y), axis=-1)
     inside = shapely.contains_xy(shown, cells[..., 0], cells[..., 1])

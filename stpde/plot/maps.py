@@ -19,7 +19,7 @@ from stpde.layout import Layout
 from stpde.models.gridding import given_times
 from stpde.plot.canvas import RED, draw_outline, heading, panels, plain, thinned
 from stpde.plot.images import outline_path as outline_path
-from stpde.plot.views import Fitted, FormulaView, View, view_of
+from stpde.plot.views import Fitted, View, view_of
 from stpde.plot.views import value_label as value_label
 
 DEFAULT_PANELS, MAX_PANELS = 6, 60
@@ -81,8 +81,7 @@ def _map(view: View, times: ArrayLike | None, se: bool) -> Figure:
     layout, at = view.layout, panel_times(view, times)
     images = view.images(at, se)
     count, shown = len(images.values), view.region.simplify(images.step / 5)
-    is_amount = isinstance(view, FormulaView) and view.family.link == "log"
-    norm, colours = _norm(images.within(shown), is_amount), "magma_r" if se else "viridis"
+    norm, colours = _norm(images.within(shown), view.has_log_scale), "magma_r" if se else "viridis"
     borders = _borders(view, images.step)
 
     figure, frames = map_frames(shown, layout, count, outlined=view.has_shore)

@@ -19,13 +19,14 @@ from stpde.models import grid as field_grid
 from stpde.models.additive import grid as formula_grid
 from stpde.models.additive.fit import Fit
 from stpde.models.additive.model import Model
+from stpde.models.auto.model import AutoModel
 from stpde.models.base import PDERegression
 from stpde.plot.canvas import plain
 from stpde.plot.images import Images, bled, sampled
 from stpde.spaces.support import Support
 
-Fitted = PDERegression | Model
-MOST_CURVE_TIMES = 2000
+Fitted = PDERegression | AutoModel | Model
+FEWEST_CURVE_TIMES, MOST_CURVE_TIMES = 61, 2000
 
 
 class View(ABC):
@@ -39,6 +40,7 @@ class View(ABC):
     region: Domain
     label: str  # of what the maps show
     conditions: str = ""  # under which they show it
+    has_log_scale = False  # where its values are skewed amounts
     censored: NDArray[Any] | None = None  # see `Response`
 
     @property
@@ -73,7 +75,7 @@ def view_of(model: Fitted, covariates: dict[str, Any] | None = None) -> View:
         return FormulaView(model, covariates or {})
     if covariates is not None:
         raise InputError("covariates are for a Model. Other maps hold them at their means.")
-    return FieldView(model)
+    return AverageView(model) if isinstance(model, AutoModel) else FieldView(model)
 
 
 class FieldView(View):
@@ -109,11 +111,63 @@ class FieldView(View):
     def curves(self, sites: Floats) -> tuple[Floats, Floats, Floats]:
         basis, (first, last) = self._estimate.basis, np.quantile(self.support.times, [0, 1])
         cycles = (last - first) / getattr(basis.time_basis, "period", np.inf)
-        count = int(np.clip(3 * basis.shape[1] * max(2 * cycles, 1) - 8, 61, MOST_CURVE_TIMES))
+        count = int(
+            np.clip(
+                3 * basis.shape[1] * max(2 * cycles, 1) - 8, FEWEST_CURVE_TIMES, MOST_CURVE_TIMES
+            )
+        )
         times = np.linspace(first, last, count)
-        columns = [np.repeat(sites, count, axis=0), np.tile(times, len(sites))]
-        table = np.column_stack([*columns, np.tile(self._held, (count * len(sites), 1))])
+        table = _over_time(sites, times, self._held)
         eta, variance = self._estimate.predict(table, "posterior").reshape(2, -1, count)
+        return times, eta, variance
+
+
+class AverageView(View):
+    """Covariates are at their means."""
+
+    def __init__(self, model: AutoModel) -> None:
+        self._model, self._held = model, model.data_.covariates.mean(axis=0)
+        self.layout, self.family, self.support = (
+            model.layout_,
+            model.ensemble_.family,
+            model.data_.support,
+        )
+        self.mesh, self.has_shore = model.mesh_, model.mesh_.has_boundary
+        self.region, self.label = model.region(), value_label(self.layout)
+        self.has_log_scale = self.family.link == "log"
+
+    @cached_property
+    def values(self) -> Floats:
+        data, effect = self._model.data_, self._model.data_.offset
+        if data.covariates.size:
+            effect = self._model.ensemble_.fitted - self._model.at_covariates(self._held)
+        return self.family.without(data.y, effect)
+
+    def sampling_times(self) -> Floats:
+        return self._model.sampling_times()
+
+    def images(self, times: Floats | None, se: bool) -> Images:
+        at = np.zeros(1) if times is None else times
+
+        def at_cells(cells: Floats) -> Floats:
+            inside, at_time = self._model.at_cells(self._held, se, cells)
+            eta, *variance = np.swapaxes([at_time(time) for time in at], 0, 1)
+            results = np.full((len(at), len(cells)), np.nan)
+            results[:, inside] = (
+                self.family.mean_derivative(eta) * np.sqrt(variance[0])
+                if se
+                else self.family.mean(eta)
+            )
+            return results
+
+        return sampled(at_cells, self.region, len(at), len(self._model.mesh_.nodes))
+
+    def curves(self, sites: Floats) -> tuple[Floats, Floats, Floats]:
+        times = self.sampling_times()
+        if len(times) < FEWEST_CURVE_TIMES:
+            times = np.union1d(times, np.linspace(times[0], times[-1], FEWEST_CURVE_TIMES))
+        table = _over_time(sites, times, self._held)
+        eta, variance = self._model.link_moments(table).reshape(2, -1, len(times))
         return times, eta, variance
 
 
@@ -131,6 +185,7 @@ class FormulaView(View):
         self.region, self.label = formula_grid.region(fit, self.layout), plain(self.layout.value)
         self.conditions = plain(self._scenario.describe())
         self.censored = fit.problem.data.response.censored
+        self.has_log_scale = self.family.link == "log"
 
     @cached_property
     def values(self) -> Floats:
@@ -165,7 +220,7 @@ class FormulaView(View):
         """At the data's times, as a field may tell little of those between; unless it is a pde."""
         times, effects = self.sampling_times(), self._fit.effects
         if all(one.call.name == "pde" for one in effects if _is_in_time(one)):
-            times = np.union1d(times, np.linspace(times[0], times[-1], 61))
+            times = np.union1d(times, np.linspace(times[0], times[-1], FEWEST_CURVE_TIMES))
         eta, variance = self._scenario.over_time(sites, times)
         return times, eta, variance
 
@@ -181,6 +236,12 @@ def value_label(layout: Layout) -> str:
     names = [covariate.name for covariate in layout.covariates]
     held = ", ".join(names) if len(names) < 4 else "covariates"
     return plain(layout.value + (f", at mean {held}" if names else ""))
+
+
+def _over_time(sites: Floats, times: Floats, covariates: Floats) -> Floats:
+    """A row of X for each site and time."""
+    columns = [np.repeat(sites, len(times), axis=0), np.tile(times, len(sites))]
+    return np.column_stack([*columns, np.tile(covariates, (len(times) * len(sites), 1))])
 
 
 def _is_in_time(effect: Any) -> bool:

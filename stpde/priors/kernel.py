@@ -11,6 +11,8 @@ from scipy import sparse
 from stpde.arrays import Floats, Indices
 from stpde.linalg.quadratic import quadratic_forms
 from stpde.priors.base import Covariance, Interpolation, Joint, Matrix, Prior
+from stpde.priors.precision import DensePrecision, Pattern
+from stpde.priors.reduced import kriging
 
 
 class Points(NamedTuple):
@@ -94,6 +96,24 @@ class KernelPrior(Prior):
         """Each point's place among the fitted ones, or -1."""
         place = np.searchsorted(self.points, points).clip(max=len(self.points) - 1)
         return np.where(self.points[place] == points, place, -1)
+
+
+class DenseKernel(KernelPrior):
+    """One of variance one, whose precision has no zeros."""
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern.dense(len(self.points))
+
+    @cached_property
+    def precision(self) -> DensePrecision:
+        return DensePrecision(self.pattern, self.kernel_matrix, self.kernel_derivatives)
+
+    def weights(self, points: NDArray[Any]) -> Interpolation:
+        if ((place := self.find(points)) >= 0).all():
+            return Interpolation(selection(place, len(self.points)), np.zeros(len(points)))
+        between = self.kernel(points[:, None], self.points)
+        return kriging(self.precision, between, np.ones(len(points)))
 
 
 def selection(columns: Indices, size: int) -> sparse.csr_array:

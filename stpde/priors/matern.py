@@ -13,10 +13,8 @@ from scipy.special import gammaln, kve
 from stpde.arrays import Floats, Indices, chunks
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse, unit_matrix, unit_matrix_derivatives
 from stpde.parameters import Parameter, linear
-from stpde.priors.base import Interpolation, Joint
-from stpde.priors.kernel import KernelPrior, Points, selection
-from stpde.priors.precision import DensePrecision, Pattern
-from stpde.priors.reduced import kriging
+from stpde.priors.base import Joint
+from stpde.priors.kernel import DenseKernel, Points, selection
 from stpde.priors.vecchia import Vecchia
 
 CACHE_CELLS = 16_384  # at once, which is three times as fast as whole arrays
@@ -101,7 +99,7 @@ def _horner(coefficients: Floats, piece: Indices, offset: Floats) -> Floats:
     return total
 
 
-class Matern(KernelPrior):
+class Matern(DenseKernel):
     """Variance one. Points are x + iy, and the parameters are the range, a, b and ν."""
 
     def __init__(self, points: NDArray[Any], parameters: list[Parameter]) -> None:
@@ -109,14 +107,6 @@ class Matern(KernelPrior):
         self.parameters = parameters
         first, second = np.triu_indices(len(points), 1)
         self._lags = _products(points[first] - points[second])
-
-    @cached_property
-    def pattern(self) -> Pattern:
-        return Pattern.dense(len(self.points))
-
-    @cached_property
-    def precision(self) -> DensePrecision:
-        return DensePrecision(self.pattern, self.kernel_matrix, self.kernel_derivatives)
 
     def kernel(self, first: NDArray[Any], second: NDArray[Any]) -> Floats:
         first, second = np.broadcast_arrays(*map(self._isotropic, (first, second)))
@@ -147,12 +137,6 @@ class Matern(KernelPrior):
         if not self.parameters[3].is_fixed:
             derivatives[3] = squareform(self._correlation.by_nu(squared))
         return derivatives
-
-    def weights(self, points: NDArray[Any]) -> Interpolation:
-        if ((place := self.find(points)) >= 0).all():
-            return Interpolation(selection(place, len(self.points)), np.zeros(len(points)))
-        between = self.kernel(points[:, None], self.points)
-        return kriging(self.precision, between, np.ones(len(points)))
 
     def dual_design(self, keys: Points) -> Floats | None:
         if (self.find(keys.points) >= 0).all():

@@ -97,14 +97,19 @@ class Separable:
 
     def cross_matmul(self, loading: Loading, fitted: Loading, columns: Floats) -> Floats:
         """`cross_covariance` @ columns. Where rows share sites and times, it is never formed."""
-        cells = max(loading.n_times, fitted.n_times) * max(loading.n_keys, fitted.n_keys)
-        if cells > 4 * len(loading.key):
+        is_panel = loading.n_times * loading.n_keys <= 4 * len(loading.key)
+        is_sparse = fitted.n_times * fitted.n_keys > 16 * len(fitted.key)
+        if is_sparse or not (is_panel or columns.shape[1] == 1):
             return self.cross_covariance(loading, fitted) @ columns
         in_time = self.in_time.cross_covariance(loading.times, fitted.times)
         own = self.prior.cross_covariance(loading.keys, fitted.keys)
         panel = np.zeros((in_time.shape[1] * own.shape[1], columns.shape[1]))
         np.add.at(panel, fitted.time * own.shape[1] + fitted.key, fitted.scale[:, None] * columns)
-        return loading.matmul(in_time, own, self.variance * panel)
+        if is_panel:
+            return loading.matmul(in_time, own, self.variance * panel)
+        at_times = in_time @ panel.reshape(in_time.shape[1], -1)
+        means = np.einsum("rk,rk->r", own[loading.key], at_times[loading.time])
+        return (self.variance * loading.scale * means)[:, None]
 
     def joint(self, fitted: Loading, loading: Loading) -> "JointRows":
         return JointRows(

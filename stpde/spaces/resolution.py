@@ -7,12 +7,23 @@ from scipy.spatial import KDTree
 
 from stpde.arrays import Floats, Indices
 from stpde.geometry import Mesh
+from stpde.geometry.polygons import Domain
 from stpde.spaces.support import Support
 from stpde.spaces.tensor import FieldBasis
 
 REACH = np.log(1e7)  # how far, in log λ, a search may go beyond the `lambda_ranges`
 
 cached_subdivision = lru_cache(maxsize=4)(Mesh.subdivided)  # replicates and folds share a mesh
+
+
+def cached_following(sites: Floats, shore: Domain | None, n_nodes: int) -> Mesh:
+    """`Mesh.following`, which the several fits to one table share."""
+    return _following(np.ascontiguousarray(sites, float).tobytes(), shore, n_nodes)
+
+
+@lru_cache(maxsize=4)
+def _following(sites: bytes, shore: Domain | None, n_nodes: int) -> Mesh:
+    return Mesh.following(np.frombuffer(sites).reshape(-1, 2), shore, n_nodes=n_nodes)
 
 
 def areas_at_sites(mesh: Mesh, support: Support) -> tuple[Floats, Floats, Indices]:

@@ -66,7 +66,7 @@ class Effect:
         if self._by is None:
             return loading
         if self._levels is None:
-            return loading._replace(scale=self._multiplier(rows))
+            return loading._replace(scale=loading.scale * self._multiplier(rows))
         levels, level = np.unique(rows.labels(self._by), return_inverse=True)
         return loading._replace(times=Points(levels), time=level)
 

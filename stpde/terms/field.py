@@ -11,13 +11,17 @@ from stpde.formula import Expression
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import MOST_AXIS_RATIO, Ellipse
 from stpde.parameters import Parameter
+from stpde.priors.base import Keys
 from stpde.priors.independent import Levels
 from stpde.priors.kernel import Points
 from stpde.priors.loading import Loading
 from stpde.priors.markov import Autoregression, RandomWalk
 from stpde.priors.matern import NU, Matern, range_parameter, reported_shape, shape_parameters
+from stpde.priors.nugget import Sited, WithNugget
 from stpde.priors.spde import ROBIN, SMOOTHNESSES, MeshMatern
+from stpde.priors.temporal import MaternInTime
 from stpde.spaces.resolution import node_spacing
+from stpde.spaces.support import Support
 from stpde.terms import meshing
 from stpde.terms.base import Context, Options, Term
 from stpde.terms.options import require_number, require_one_of
@@ -28,6 +32,7 @@ DYNAMICS: dict[str, Any] = {
     "iid": lambda times: Levels(times, "t"),
     "ar1": Autoregression,
     "rw": RandomWalk,
+    "matern": MaternInTime,
 }
 LADDER = (0.5, 1, 2, 3)  # the ν among which a field on a mesh chooses
 OPEN_EDGE = 0.7  # the robin that best hides an edge which is no shore
@@ -39,7 +44,7 @@ class Field(Term):
 
     Parameters
     ----------
-    dynamics : with a time, 'ar1' (the default), 'iid' or 'rw'.
+    dynamics : with a time, 'ar1' (the default), 'iid', 'rw', or 'matern' for a smooth course.
     nu : the smoothness. On a mesh it is 0.5, 1, 1.5, 2 or 3.
     anisotropy : whether to estimate a direction of least change.
     axis_ratio, angle : or else that direction, in degrees anticlockwise from the x axis, and how
@@ -49,6 +54,8 @@ class Field(Term):
     robin : how freely the field flows out at the edge, from 0 for no flux to 1.
     subdivisions : in how many parts each edge of the mesh is cut.
     constant_variance : rescale the field, whose variance is otherwise larger in bays.
+    nodes : give the field a mesh of its own, with about so many nodes among the sites.
+    stations : add an effect of each site, which changes in time as the field does.
     """
 
     name, axes = "field", "xyt"
@@ -69,14 +76,18 @@ class Field(Term):
         robin: float | None = None,
         subdivisions: int | None = None,
         constant_variance: bool = False,
+        nodes: int | None = None,
+        stations: bool = False,
     ) -> None:
         require_one_of(dynamics, "dynamics", [None, *DYNAMICS])
-        for name, flag in [("anisotropy", anisotropy), ("constant_variance", constant_variance)]:
+        flags = {"anisotropy": anisotropy, "constant_variance": constant_variance}
+        for name, flag in (flags | {"stations": stations}).items():
             require_one_of(flag, name, [True, False])
         require_one_of(barrier, "barrier", [None, True, False])
         require_number(nu, "nu", 0.25, 5)
         require_number(robin, "robin", 0, 10)
         require_number(subdivisions, "subdivisions", 1, 1000, whole=True)
+        require_number(nodes, "nodes", 10, meshing.MOST_OWN_NODES, whole=True)
         if t is None and dynamics is not None:
             raise InputError("dynamics needs a time, as in field(x, y, t).")
         if barrier and context.mesh is None:
@@ -86,44 +97,64 @@ class Field(Term):
         self.timeline = None if t is None else Timeline(context.rows, t)
         if self.timeline:
             self.in_time = DYNAMICS[dynamics or "ar1"](self.timeline.times)
+        self._is_anisotropic, self._has_stations = anisotropy, stations
+        if stations:
+            meshing.require_few_stations(support)
+
+        wants_mesh = barrier or robin is not None or subdivisions is not None or constant_variance
+        self._base, self._parts = context.saved.get("mesh"), subdivisions or 1
+        if not context.saved:
+            is_exact = not wants_mesh and (stations or meshing.has_few_sites(context, support))
+            if nodes:
+                self._base = meshing.following(context, support, nodes, barrier is not False)
+            elif not is_exact:
+                given = None if barrier is False and meshing.has_shore(context) else context.mesh
+                self._base = given or meshing.around(support, self.in_time.pattern.size)
+        self.mesh: Mesh | None = self._base and meshing.subdivided(self._base, self._parts)
+        self._field = self._matern(
+            nu, _shape(anisotropy, axis_ratio, angle), robin, constant_variance
+        )
+        self.prior = WithNugget(self._field, self._sited(support)) if stations else self._field
+
+    def _matern(
+        self, nu: float | None, shape: list[Parameter], robin: float | None, is_rescaled: bool
+    ) -> Matern | MeshMatern:
+        context, support = self._context, self._support
         extent, spacing = meshing.extent_and_spacing(support)
         # Fields over the same axes start at different scales, or they would stay alike.
         twins = [call.label for call in context.calls[: context.number]].count(context.call.label)
         start = extent / 3 / 6**twins
-        shape, self._is_anisotropic = _shape(anisotropy, axis_ratio, angle), anisotropy
-
-        wants_mesh = barrier or robin is not None or subdivisions is not None or constant_variance
-        self._base, self._parts = context.saved.get("mesh"), subdivisions or 1
-        if not context.saved and (wants_mesh or not meshing.has_few_sites(context, support)):
-            given = None if barrier is False and meshing.has_shore(context) else context.mesh
-            self._base = given or meshing.around(support, self.in_time.pattern.size)
-        if self._base is None:
+        if self.mesh is None:
             if len(support.sites[0]) > meshing.MOST_EXACT_ROWS:  # as only a damaged file can ask
                 raise InputError("So many sites need a mesh.")
-            self.mesh: Mesh | None = None
             smoothness = NU if nu is None else NU.fixed_at(nu)
             parameters = [range_parameter(extent, spacing, start), *shape, smoothness]
-            self.prior = Matern(support.sites[0] @ [1, 1j], parameters)
-            return
+            return Matern(support.sites[0] @ [1, 1j], parameters)
         require_one_of(nu, "On a mesh, nu", [None, *SMOOTHNESSES])
-        self.mesh = meshing.subdivided(self._base, self._parts)
-        if robin is None and (constant_variance or not self.mesh.has_boundary):
-            robin = 0 if constant_variance else OPEN_EDGE
+        if robin is None and (is_rescaled or not self.mesh.has_boundary):
+            robin = 0 if is_rescaled else OPEN_EDGE
         extent = max(extent, float(np.hypot(*np.ptp(self.mesh.nodes, axis=0))) / 2)
         length = range_parameter(extent, node_spacing(self.mesh, support), start)
         parameters = [length, *shape, ROBIN if robin is None else ROBIN.fixed_at(robin)]
-        self.prior = MeshMatern(self.mesh, nu or 1, parameters, constant_variance)
+        return MeshMatern(self.mesh, nu or 1, parameters, is_rescaled)
 
     def loading(self, rows: Rows) -> Loading:
         support = rows.support(self._x, self._y)
         times = self.timeline.keys(rows) if self.timeline else None
-        if self.mesh is not None:
-            keys: Any = meshing.on_mesh(self.mesh, support)
-        elif support.regions is None:
-            keys = Points(support.sites[0] @ [1, 1j])
-        else:
-            keys = meshing.over_regions(support.regions, self._context.mesh)
+        keys = self._sited(support) if self._has_stations else self._keys(support)
         return Loading.of((keys, support.sites[1]), times)
+
+    def _keys(self, support: Support) -> Keys:
+        if self.mesh is not None:
+            return meshing.on_mesh(self.mesh, support)
+        if support.regions is None:
+            return Points(support.sites[0] @ [1, 1j])
+        return meshing.over_regions(support.regions, self._context.mesh)
+
+    def _sited(self, support: Support) -> Sited:
+        """A region is no station, and the stations' effects average out over it."""
+        sites = support.sites[0] @ [1, 1j] if support.regions is None else None
+        return Sited(self._keys(support), sites)
 
     def covers(self, rows: Rows) -> Mask | bool:
         mesh = self._context.mesh
@@ -153,7 +184,9 @@ class Field(Term):
     def choices(self) -> Options:
         is_bounded = self.mesh is not None and self.mesh.has_boundary
         choices: Options = {"barrier": is_bounded} if meshing.has_shore(self._context) else {}
-        return choices if self.mesh is None else choices | self._nu | {"subdivisions": self._parts}
+        if self.mesh is None or "nodes" in self._context.call.options:
+            return choices | self._nu
+        return choices | self._nu | {"subdivisions": self._parts}
 
     @property
     def state(self) -> dict[str, Any]:
@@ -162,7 +195,7 @@ class Field(Term):
     def refinements(
         self, given: Collection[str], values: dict[str, float], edf: float
     ) -> list[Options]:
-        if self._base is None or "subdivisions" in given:
+        if self._base is None or {"subdivisions", "nodes"} & {*given}:
             return []
         finest = self._parts_for(self._base, values, edf)
         return [{"subdivisions": parts} for parts in range(finest, self._parts, -1)]
@@ -190,12 +223,12 @@ class Field(Term):
             return None
         return (
             f"its range of {values['range']:.3g} is no more than the mesh can show, with nodes "
-            f"{spacing:.3g} apart. Give a finer mesh or more subdivisions"
+            f"{spacing:.3g} apart. Give a finer mesh, or more nodes or subdivisions"
         )
 
     @property
     def _nu(self) -> Options:
-        return {"nu": self.prior.nu} if isinstance(self.prior, MeshMatern) else {}
+        return {"nu": self._field.nu} if isinstance(self._field, MeshMatern) else {}
 
     def _parts_for(self, mesh: Any, values: dict[str, float], edf: float) -> int:
         n_times = self.in_time.pattern.size

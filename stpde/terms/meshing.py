@@ -12,12 +12,17 @@ from stpde.priors.kernel import Points, selection
 from stpde.priors.spde import OnMesh
 from stpde.spaces.elements import element_values
 from stpde.spaces.regions import Shapes, lattice_cells
-from stpde.spaces.resolution import cached_subdivision, node_spacing, nodes_among_sites
+from stpde.spaces.resolution import (
+    cached_following,
+    cached_subdivision,
+    node_spacing,
+    nodes_among_sites,
+)
 from stpde.spaces.support import Support
 from stpde.terms.base import Context
 from stpde.terms.rows import CELLS_ACROSS
 
-MAX_NODES = 500_000
+MAX_NODES, MOST_OWN_NODES = 500_000, 300_000
 MOST_EXACT_SITES, MOST_EXACT_ROWS, MOST_EXACT_WORK = 1_000, 3_000, 6e9
 MOST_CHOSEN_NODES = 30_000
 MANY_TIMES, MOST_LONE_TIMES = 150, 1_000
@@ -65,6 +70,21 @@ def around(support: Support, n_times: int) -> Mesh:
         )
     n_nodes = min(np.clip(len(support.sites[0]), 800, 3_000), most_nodes(n_times) / 2)
     return Mesh.around(support.frame, n_nodes=int(n_nodes))
+
+
+def following(context: Context, support: Support, n_nodes: int, within_shore: bool = True) -> Mesh:
+    """A field's own mesh."""
+    shore = context.mesh if within_shore and has_shore(context) else None
+    return cached_following(support.frame, shore and shore.outline, n_nodes)
+
+
+def require_few_stations(support: Support) -> None:
+    if support.regions is not None:
+        raise InputError("stations=True is for rows at sites, not over regions.")
+    if (count := len(support.sites[0])) > MOST_EXACT_ROWS:
+        raise InputError(
+            f"stations=True takes up to {MOST_EXACT_ROWS:,} sites, not {count:,}. Add (1 | site)."
+        )
 
 
 def subdivided(mesh: Mesh, parts: int) -> Mesh:

@@ -22,6 +22,7 @@ from stpde.spaces.resolution import REACH, lambda_ranges
 from stpde.spaces.splines import Splines
 from stpde.spaces.support import Sampling, Support
 from stpde.spaces.tensor import FieldBasis
+from stpde.terms import meshing
 from stpde.terms.base import Context, Term
 from stpde.terms.options import require_number, require_one_of
 from stpde.terms.rows import Rows
@@ -42,6 +43,7 @@ class PDE(Term):
     dirichlet : the field's value on the whole boundary. The model then has no intercept.
     knots, penalty, time_quadrature, interaction : as in `STPDE`.
     derivative : of `Splines`. Or `period` and `harmonics`, of a `Fourier` basis.
+    nodes : give it a mesh of its own, with about so many nodes among the sites.
     """
 
     name, axes, relative_to_noise = "pde", "xyt", True
@@ -67,6 +69,7 @@ class PDE(Term):
         penalty: str = "mass",
         time_quadrature: int = 4,
         interaction: bool = False,
+        nodes: int | None = None,
     ) -> None:
         require_one_of(anisotropy, "anisotropy", [None, False, True, "reml"])
         require_one_of(penalty, "penalty", ["mass", "identity"])
@@ -76,7 +79,9 @@ class PDE(Term):
         self._axes = x, y, t
         self.pins_level = dirichlet is not None and "by" not in context.call.options
         support = context.rows.support(x, y, t)
-        mesh = context.saved.get("mesh") or context.mesh or Mesh.around(support.frame)
+        require_number(nodes, "nodes", 10, meshing.MOST_OWN_NODES, whole=True)
+        mesh = context.saved.get("mesh") or (nodes and meshing.following(context, support, nodes))
+        mesh = mesh or context.mesh or Mesh.around(support.frame)
         self._mesh, mesh = mesh, mesh.pieces_holding(support.reached(mesh))
         condition = None if dirichlet is None else Dirichlet(dirichlet)
         operator = Operator(diffusion, advection, reaction, forcing, dirichlet=condition)

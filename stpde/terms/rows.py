@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +75,17 @@ class Rows:
             areal = (self.regions, self.region) if (x, y) == self.axes[:2] else (None, None)
             self._supports[x, y, t] = Support(np.column_stack(columns), *areal, intervals)
         return self._supports[x, y, t]
+
+    def knowing(self, support: Support) -> Self:
+        """Told that this is what they see over their axes, which saves sorting the sites again."""
+        x, y, t = self.axes
+        self._supports[x, y, t] = support
+        if t is not None:
+            self._supports[x, y, None] = in_space = replace(
+                support, points=support.points[:, :2], intervals=None
+            )
+            vars(in_space)["sites"] = support.sites
+        return self
 
     def mean(self, function: Callable[["Rows"], Any], columns: Collection[str]) -> Any:
         """Each row's mean of a function of these columns, whose value has a row for each point."""

@@ -57,8 +57,13 @@ class Spline(Term):
         self.prior = Ridge(columns.shape[1])
 
     def loading(self, rows: Rows) -> Loading:
-        columns = rows.mean(lambda at: self._columns(at.numbers(self._v)), self._v.columns)
-        return Loading.of(((columns - self._centre) / self._scale, np.arange(len(rows))))
+        if any(rows.varies(self._v.columns)):
+            columns = rows.mean(lambda at: self._columns(at.numbers(self._v)), self._v.columns)
+            key = np.arange(len(rows))
+        else:
+            values, key = np.unique(rows.numbers(self._v), return_inverse=True)
+            columns = self._columns(values)
+        return Loading.of(((columns - self._centre) / self._scale, key))
 
     def unpenalised(self, rows: Rows) -> Floats:
         if self._period is not None:

@@ -22,6 +22,12 @@ def doubts(fit: Fit) -> list[str]:
     return list(dict.fromkeys([*_convergence(fit), *_separation(fit), *_terms(fit), *_family(fit)]))
 
 
+def doubts_of_whole(fit: Fit) -> list[str]:
+    """Those that are not about the choice of terms."""
+    of_family = () if isinstance(fit.problem.family, Gaussian) else _family(fit)
+    return [] if fit.problem.is_exact else [*_convergence(fit), *_separation(fit), *of_family]
+
+
 def _convergence(fit: Fit) -> Iterator[str]:
     if fit.shortfall is not None:
         worst = fit.coordinates.free[int(fit.shortfall.argmax())]

@@ -10,10 +10,12 @@ import pandas as pd
 from stpde.arrays import Floats, Indices
 from stpde.backends.routes import Route, best_route
 from stpde.errors import ConvergenceError, InputError
+from stpde.families import Gaussian
 from stpde.formula import Expression, Formula
 from stpde.inference.coordinates import Coordinates
 from stpde.inference.estimation import Estimation, Trial
 from stpde.inference.newton import Divergence, Likelihood
+from stpde.inference.optimiser import MOST_STEPS
 from stpde.inference.posterior import Posterior, Target
 from stpde.inference.uncertainty import Uncertainty
 from stpde.models.additive.problem import Problem, require_covered
@@ -33,6 +35,7 @@ class Fit:
 
     values: Floats
     shortfall: Floats | None = None  # see `Trial`
+    counts_parameter_errors = True  # in those of predictions, at one more solve for each
 
     def __init__(self, problem: Problem, effects: Sequence[Effect], eta: Floats) -> None:
         """`eta` is a first guess."""
@@ -50,8 +53,8 @@ class Fit:
         centre = float(np.median(problem.start - predictor.offset(rows)))
         self.level = centre if predictor.holds_level else 0.0
 
-    def maximise(self, start: Floats, tolerance: float) -> None:
-        self._take(lambda: self.estimation.maximise(start, tolerance))
+    def maximise(self, start: Floats, tolerance: float, most_steps: int = MOST_STEPS) -> None:
+        self._take(lambda: self.estimation.maximise(start, tolerance, most_steps))
 
     def fix(self, values: Floats) -> None:
         """Take these values, with no search."""
@@ -63,7 +66,9 @@ class Fit:
             [one.prior for one in self.effects],
             self.predictor.design(self.problem.data.rows),
         )
-        return best_route(priors, design, self.problem.family.log_concave)
+        family, weights = self.problem.family, self.problem.data.response.weights
+        is_even = isinstance(family, Gaussian) and not np.ptp(weights)
+        return best_route(priors, design, family.log_concave, is_even)
 
     @cached_property
     def estimation(self) -> Estimation:
@@ -88,7 +93,8 @@ class Fit:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.trial.laplace.mode, self.uncertainty.errors)
+        errors = self.uncertainty.errors if self.counts_parameter_errors else None
+        return Posterior(self.trial.laplace.mode, errors)
 
     @property
     def family_values(self) -> Floats:

@@ -24,7 +24,7 @@ def best_fit(problem: Problem) -> Fit:
     fit = Fit(problem, effects, problem.start)
     start = np.array([one.start for one in fit.parameters])
     if problem.is_exact:
-        fit.fix(_without_noise(fit))
+        fit.fix(without_noise(fit))
         return fit
     fit.maximise(start, ROUGH)
     for number in range(len(effects)):
@@ -77,7 +77,7 @@ def _with(fit: Fit, number: int, options: Options) -> Fit | None:
     return other
 
 
-def _without_noise(fit: Fit) -> Floats:
+def without_noise(fit: Fit) -> Floats:
     """For a response that the fixed effects give exactly."""
     sides = {"sd": "lower", "sigma": "lower", "phi": "lower", "shape": "upper", "theta": "upper"}
     return np.array([getattr(one, sides.get(one.name, "start")) for one in fit.parameters])

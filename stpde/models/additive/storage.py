@@ -25,26 +25,35 @@ def pack(fit: Fit) -> tuple[Document, Arrays]:
     problem, (rows, response) = fit.problem, fit.problem.data
     table, columns = rows.table.to_arrays()
     arrays: Arrays = {f"data/{name}": column for name, column in columns.items()}
-    arrays |= {"data/weights": response.weights, "values": fit.values, "eta": fit.eta}
+    arrays["data/weights"] = response.weights
     if rows.regions is not None and rows.region is not None:
         wkb = shapely.geometrycollections(rows.regions).wkb
         arrays |= {"data/regions": np.frombuffer(wkb, np.uint8), "data/region": rows.region}
     if rows.ends is not None:
         arrays["data/ends"] = rows.ends
-    if fit.shortfall is not None:
-        arrays["shortfall"] = fit.shortfall
-
-    def packed(value: Any, folder: str) -> Any:
-        if not isinstance(value, Mesh):
-            return {"value": value}
-        return {"mesh": "settings" if value is problem.mesh else pack_mesh(value, folder, arrays)}
-
     settings = {
         "formula": str(problem.formula),
         "mesh": pack_mesh(problem.mesh, "settings", arrays),
         "family": problem.family.name,
         "priors": problem.priors,
     }
+    document, of_terms = pack_terms(fit)
+    document = {"settings": settings, "table": table} | document
+    return document | {"extensions": _extensions(fit)}, arrays | of_terms
+
+
+def pack_terms(fit: Fit) -> tuple[Document, Arrays]:
+    """All that a fit adds to its `Problem`."""
+    arrays: Arrays = {"values": fit.values, "eta": fit.eta}
+    if fit.shortfall is not None:
+        arrays["shortfall"] = fit.shortfall
+
+    def packed(value: Any, folder: str) -> Any:
+        if not isinstance(value, Mesh):
+            return {"value": value}
+        is_given = value is fit.problem.mesh
+        return {"mesh": "settings" if is_given else pack_mesh(value, folder, arrays)}
+
     terms = [
         {
             "chosen": effect.chosen,
@@ -55,8 +64,7 @@ def pack(fit: Fit) -> tuple[Document, Arrays]:
         for k, effect in enumerate(fit.effects)
     ]
     names = [[fit.owner(k), one.name] for k, one in enumerate(fit.parameters)]
-    document = {"settings": settings, "table": table, "terms": terms, "parameters": names}
-    return document | {"extensions": _extensions(fit)}, arrays
+    return {"terms": terms, "parameters": names}, arrays
 
 
 def require_savable(family: Family) -> None:
@@ -94,6 +102,13 @@ def unpack(document: Document, arrays: Arrays, family: Family | None = None) -> 
     rows = _rows(document, arrays, data.axes_of(formula))
     response = data.read_response(formula, rows, arrays["data/weights"], family)
     problem = Problem(formula, mesh, family, settings["priors"], data.Data(rows, response))
+    return unpack_terms(problem, document, arrays)
+
+
+def unpack_terms(problem: Problem, document: Document, arrays: Arrays) -> Fit:
+    formula, mesh, family = problem.formula, problem.mesh, problem.family
+    response = problem.data.response
+    require_shapes(arrays, {"eta": response.y.shape})
 
     def unpacked(packed: Document, folder: str) -> Any:
         if "value" in packed:

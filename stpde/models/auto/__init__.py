@@ -1,0 +1,1 @@
+"""The estimator that writes its own formulas, and averages their fits."""

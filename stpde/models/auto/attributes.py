@@ -1,0 +1,211 @@
+"""The presets' attributes, as an average of fits has them."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from stpde.arrays import Floats
+from stpde.errors import ConvergenceError, InputError
+from stpde.families import ExponentialFamily, Response
+from stpde.geometry import Mesh
+from stpde.geometry.ellipse import Ellipse, unit_matrix
+from stpde.inference.estimation import Trial
+from stpde.linalg.threads import blas_threads
+from stpde.models.auto.building import Report
+from stpde.models.auto.columns import in_users_names
+from stpde.models.auto.predictions import AveragedPredictions
+from stpde.models.auto.validation import deviances
+from stpde.priors.markov import median_gap
+
+
+class Attributes(AveragedPredictions):
+    """Those of the whole fit are averages. Those of a field are the heaviest member's."""
+
+    report_: Report
+    region_: Mesh | None  # the mesh that was given, without any pieces that have no data
+    spellings_: dict[str, str]
+
+    def named(self, text: str) -> str:
+        """A member's formula or message, in the user's names."""
+        return in_users_names(text, self.layout_, self.spellings_)
+
+    @property
+    def members_(self) -> pd.DataFrame:
+        formulas = [self.named(str(one.fit.resolved_formula)) for one in self.ensemble_.members]
+        errors = np.array(self.report_.errors, float)
+        return pd.DataFrame({"formula": formulas, "weight": self.ensemble_.weights, "rmse": errors})
+
+    @property
+    def formula_(self) -> str:
+        return self.named(str(self.ensemble_.leader.resolved_formula))
+
+    @property
+    def lambda_names(self) -> tuple[str, ...]:
+        return ("lambda_s", "lambda_t")[: len(self._axes) - 1]
+
+    @property
+    def beta_(self) -> Floats:  # type: ignore[override]
+        with blas_threads():
+            return self.ensemble_.effects[0].copy()
+
+    @property
+    def beta_posterior_se_(self) -> Floats:  # type: ignore[override]
+        with blas_threads():
+            return self.ensemble_.effects[1].copy()
+
+    @cached_property
+    def beta_se_(self) -> Floats:  # type: ignore[override]
+        with blas_threads():
+            return self.ensemble_.sampling_errors
+
+    @cached_property
+    def edf_(self) -> float:
+        with blas_threads():
+            edfs = [one.fit.trial.laplace.mode.factor.edf for one in self.ensemble_.members]
+        return float(self.ensemble_.weights @ edfs)
+
+    @property
+    def fitted_values_(self) -> Floats:
+        return self.family_.mean(self.ensemble_.fitted)
+
+    @cached_property
+    def deviances_(self) -> Floats:
+        """Each fitted row's."""
+        data, family, eta = self.data_, self.family_, self.ensemble_.fitted
+        if isinstance(family, ExponentialFamily):
+            return data.weights * family.deviance(data.y, eta).clip(min=0)
+        values = self.ensemble_.leader.family_values
+        return deviances(family, Response(data.y, data.weights), eta, values)
+
+    @property
+    def deviance_(self) -> float:
+        return float(self.deviances_.sum())
+
+    @cached_property
+    def pearson_dispersion_(self) -> float:
+        data, family, eta = self.data_, self.family_, self.ensemble_.fitted
+        mean = family.mean(eta)
+        variances: Floats
+        if isinstance(family, ExponentialFamily):
+            variances = family.variance(mean) / data.weights
+        else:
+            variances = family.response_variance(
+                eta, data.weights, self.ensemble_.leader.family_values
+            )
+        return float(np.sum((data.y - mean) ** 2 / variances.clip(min=1e-300)) / self._residual_df)
+
+    @property
+    def dispersion_(self) -> float:  # type: ignore[override]
+        return self.pearson_dispersion_ if getattr(self.family_, "has_dispersion", False) else 1.0
+
+    @property
+    def sigma2_(self) -> float:
+        return self.dispersion_
+
+    @property
+    def gcv_(self) -> float:
+        return len(self.data_.y) * self.deviance_ / self._residual_df**2
+
+    @property
+    def diffusion_(self) -> Floats:
+        values = self._field_values()
+        return unit_matrix(np.array([values.get("a", 0), values.get("b", 0)]))
+
+    @property
+    def angle_(self) -> float:
+        return Ellipse.of(self.diffusion_).angle
+
+    @property
+    def axis_ratio_(self) -> float:
+        return Ellipse.of(self.diffusion_).axis_ratio
+
+    @property
+    def order_(self) -> float:
+        return self._field_values().get("nu", 1) + 1
+
+    @property
+    def range_(self) -> float:
+        return self._field_values().get("range", np.inf)
+
+    @property
+    def kappa_(self) -> float:
+        return float(np.sqrt(8 * (self.order_ - 1)) / self.range_)
+
+    @property
+    def leak_(self) -> float:
+        return self._field_values().get("robin", 1.0)
+
+    @property
+    def forecasts_(self) -> bool:
+        """Whether it predicts beyond the times of the data, as all but the largest fits do."""
+        return len(self._axes) == 3 and self.ensemble_.leader.effects[0].call.name != "pde"
+
+    @property
+    def knots_(self) -> Floats:
+        if len(self._axes) == 2:
+            raise AttributeError("A model of space alone has no knots_.")
+        return np.unique(self.data_.support.times)
+
+    @property
+    def lambda_s_(self) -> float:
+        return self._lambda("lambda_s")
+
+    @property
+    def lambda_t_(self) -> float:
+        return self._lambda("lambda_t")
+
+    @property
+    def lambda_st_(self) -> float:
+        return self._lambda("lambda_st")
+
+    def profile(self, name: str = "lambda_s", n_points: int = 9) -> tuple[Floats, Floats]:
+        """Values of one λ from a hundredth to a hundred times the fit's, and the score of each.
+
+        Scores are the heaviest member's −2 log restricted likelihood, less the lowest. Its first
+        field is scaled to give each λ, with the other parameters held.
+        """
+        check_is_fitted(self)
+        factors, fit = self._profile_factors(name, n_points), self.ensemble_.leader
+        names = [one.name for one in fit.effects[0].prior.parameters]
+        k, power = (names.index(name), 1) if name in names else (0, -0.5)
+        scores = np.full(n_points, np.nan)
+        with blas_threads():
+            for number, factor in enumerate(factors):
+                values = fit.values.copy()
+                values[k] *= factor**power
+                try:
+                    trial = Trial(fit.estimation, fit.coordinates.of(values))
+                except (np.linalg.LinAlgError, ConvergenceError, InputError):
+                    continue
+                is_exact = not fit.estimation.backend.is_iterative
+                scores[number] = trial.laplace.score if is_exact else trial.score
+        return self._lambda(name) * factors, scores - np.nanmin(scores, initial=np.inf)
+
+    @property
+    def _residual_df(self) -> float:
+        return max(len(self.data_.y) - self.edf_, 1e-6)
+
+    def _field_values(self) -> dict[str, float]:
+        fit = self.ensemble_.leader
+        values = fit.values_of(0)
+        return values | {"nu": fit.effects[0].term.reported(values).get("nu", 1)}
+
+    def _lambda(self, name: str) -> float:
+        """The noise's variance over that of the field's roughness, as under a penalty."""
+        if name != "lambda_s" and len(self._axes) == 2:
+            raise AttributeError(f"A model of space alone has no {name}_.")
+        fit, values = self.ensemble_.leader, self._field_values()
+        if name in values:
+            return values[name]
+        noise = fit.family_values[0] ** 2 if self.family_.link == "identity" else self.dispersion_
+        nu, ratio = values["nu"], noise / values["sd"] ** 2
+        if name != "lambda_t":
+            ratio /= 4 * np.pi * nu * self.kappa_ ** (2 * nu)
+        if name != "lambda_s":
+            step = median_gap(self.knots_)
+            in_time = fit.effects[0].prior.at(fit.values[fit.predictor.spans[0]]).in_time
+            kernel = in_time.kernel(np.zeros(3), step * np.arange(3))  # type: ignore[attr-defined]
+            ratio *= step**4 / max(kernel @ [6, -8, 2], 1e-12)  # of a second difference
+        return float(ratio)
