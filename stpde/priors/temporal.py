@@ -12,7 +12,7 @@ from stpde.priors.kernel import DenseKernel
 from stpde.priors.markov import median_gap
 from stpde.priors.matern import correlation
 
-MAX_TIMES = 2_000
+MAX_TIMES = 3_000
 
 
 class MaternInTime(DenseKernel):

@@ -35,7 +35,7 @@ def build(whole: Fitter, n_nodes: int | None) -> tuple[Ensemble, Report]:
     fitter, candidates = plan.search(whole, n_nodes)
     members = [one.member for one in candidates]
     etas = np.column_stack([validation.held_out(fitter, one) for one in members])
-    weights = validation.stacked(fitter, members, etas)
+    weights = validation.weighed(fitter, members, etas)
     kept = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     weights, etas, candidates = weights[kept], etas[:, kept], [candidates[k] for k in kept]
 

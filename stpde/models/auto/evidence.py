@@ -14,8 +14,10 @@ from stpde.priors.kernel import KernelPrior
 
 MOST_COLUMNS, MOST_CELLS = 60, 5_000_000
 MOST_SITES_TESTED = 20_000
-CALENDAR = (1, 4, 7, 12, 24, 365.25 / 7, 365.25)  # periods, in the units that times tend to have
+CALENDAR = (1, 12, 24, 365.25 / 7, 365.25)  # a year or a day, in the usual units of time
 FEWEST_TIMES, FEWEST_STEPS = 12, 4  # for a cycle: in all, and in its period
+MOST_FREQUENCIES = 2_000
+FEWEST_CYCLES = 5  # of a period that is not the calendar's
 SEASONAL_GAIN = 10.0
 
 
@@ -101,20 +103,28 @@ def season(times: Floats, levels: Floats) -> float | None:
     if len(times) < FEWEST_TIMES:
         return None
     step, duration = float(np.median(np.diff(times))), float(np.ptp(times))
-    plain = np.column_stack([np.ones(len(times) - 1), levels[:-1] - levels.mean()])
+    past = [np.ones(len(times) - 1), levels[:-1] - levels.mean()]
+
+    def squares(period: float | None, others: list[Floats]) -> float:
+        phases = 2 * np.pi * (times[1:] - times[0]) / (period or 1)
+        columns = np.column_stack(others + [np.cos(phases), np.sin(phases)] * bool(period))
+        left = levels[1:] - columns @ np.linalg.lstsq(columns, levels[1:])[0]
+        return max(float(left @ left), 1e-300)
 
     def score(period: float | None) -> float:
-        phases = 2 * np.pi * (times[1:] - times[0]) / (period or 1)
-        columns = np.column_stack([plain, np.cos(phases), np.sin(phases)]) if period else plain
-        left = levels[1:] - columns @ np.linalg.lstsq(columns, levels[1:])[0]
-        return (len(left) - 4) * np.log(max(left @ left, 1e-300))
+        return (len(times) - 5) * np.log(squares(period, past))
 
     shortest, longest = 0.99 * FEWEST_STEPS * step, 1.01 * (duration + step)
     natural = [period for period in CALENDAR if shortest <= period <= longest]
-    frequencies = np.arange(2 / longest, 1 / shortest, 0.1 / duration)[:500]
+    frequencies = np.arange(FEWEST_CYCLES / longest, 1 / shortest, 0.1 / duration)[
+        :MOST_FREQUENCIES
+    ]
     scores = {period: score(period) for period in natural}
     scores |= {
         float(f"{1 / one:.4g}"): score(1 / one) + 2 * np.log(len(times)) for one in frequencies
     }
     best = min(scores, key=scores.__getitem__, default=None)
-    return best if best and scores[best] < score(None) - SEASONAL_GAIN else None
+    if best is None or scores[best] > score(None) - SEASONAL_GAIN:
+        return None
+    share = np.clip(best / duration, 0.25, 0.6)  # of the variance: more, if it has few cycles
+    return best if squares(best, past[:1]) < (1 - share) * squares(None, past[:1]) else None

@@ -23,10 +23,10 @@ from stpde.terms import meshing
 
 # In operations, for one step: of a search, and of a solve with every row.
 SEARCHED_COST, MOST_COST = 2e9, 2.5e11
-FEWEST_SITES, MOST_SITES = 50, 1_500  # in a search, and with an exact covariance
+FEWEST_SITES, MOST_STATIONS = 50, 1_500  # in a search, and with an exact covariance
 SMOOTH = 1.5  # a ν in time above which the terms that are rough in time are doubted
 FEWEST_NODES, MOST_NODES = 400, 3_000  # of a field at each time
-MOST_STATIONS = 900  # beside a PDE penalty
+MOST_BESIDE_PDE = 900  # stations
 
 
 def search(whole: Fitter, n_nodes: int | None) -> Search:
@@ -38,7 +38,8 @@ def search(whole: Fitter, n_nodes: int | None) -> Search:
     first = with_further_terms(fitter, _with_season(whole, fitter, first), _slopes(fitter))
     found = [first]
     if is_smooth := first.member.fit.values_of(0).get("time_nu", 0) > SMOOTH:
-        found += fitter.tried(_field_alone(first.recipe), first)
+        alone = _field_alone(first.recipe)
+        found += fitter.tried(alone, first) if alone != first.recipe else []
     found += within_shore(fitter, best := leader(found), n_nodes)
     if best.score < leader(found).score + DECISIVE and not (is_smooth and best is not first):
         rough = with_options(first.recipe, nu=0.5, anisotropy=False)
@@ -60,9 +61,11 @@ def level(fitter: Fitter) -> tuple[str, ...]:
 
 def _exact(whole: Fitter) -> tuple[Recipe | None, float]:
     """The fullest model without a mesh that can be afforded, if any, and its cost."""
-    if whole.n_sites > MOST_SITES or whole.support.regions is not None:
+    most_sites = MOST_STATIONS if whole.revisits_sites else meshing.MOST_EXACT_ROWS
+    if whole.n_sites > most_sites or whole.support.regions is not None:
         return None, np.inf
-    if not whole.revisits_sites and whole.n_sites > meshing.MOST_EXACT_SITES:
+    is_scattered = len(whole.times) > meshing.MANY_TIMES
+    if not (whole.revisits_sites or is_scattered or whole.n_sites <= meshing.MOST_EXACT_SITES):
         return None, np.inf
     options = {"barrier": across_shore(whole), "stations": whole.revisits_sites or None}
     lasting = (field(**options),) if whole.revisits_sites else ()
@@ -109,14 +112,16 @@ def _with_season(whole: Fitter, fitter: Fitter, first: Candidate) -> Candidate:
 
 
 def _slopes(fitter: Fitter) -> list[str]:
-    """A covariate's may change in time, and may differ within sites and between them."""
+    """The field's tilt and a covariate's may change in time, and the second within sites."""
     names = continuous_covariates(fitter)
-    terms = [f"ar1({T}, by=scale({name}))" for name in names if f"ar1({T})" in level(fitter)]
+    terms = [
+        f"ar1({T}, by=scale({name}))" for name in [*names, X, Y] if f"ar1({T})" in level(fitter)
+    ]
     return terms + [f"within({name}, {X}, {Y})" for name in names if fitter.revisits_sites]
 
 
 def _field_alone(recipe: Recipe) -> Recipe:
-    others = tuple(one for one in recipe.others if one != f"ar1({T})")
+    others = tuple(one for one in recipe.others if not one.startswith("ar1") or "_c" in one)
     return Recipe((recipe.fields[0].replace(", stations=True", ""),), others)
 
 
@@ -130,6 +135,6 @@ def _on_meshes(whole: Fitter, n_nodes: int | None) -> Search:
         first = with_further_terms(whole, whole.fitted(recipe), _slopes(whole))
         return Search(whole, [first])
     nodes = n_nodes or int(np.clip(whole.n_sites / 3, 400, 700))
-    others = [f"station({X}, {Y})"] * (whole.revisits_sites and whole.n_sites <= MOST_STATIONS)
+    others = [f"station({X}, {Y})"] * (whole.revisits_sites and whole.n_sites <= MOST_BESIDE_PDE)
     recipe = Recipe((f"pde({X}, {Y}, {T}, interaction=True, nodes={nodes})",), tuple(others))
     return Search(whole, [whole.fitted(recipe)])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from stpde.arrays import Floats, Indices
 from stpde.families import Family, Gaussian, Response
@@ -16,7 +16,7 @@ N_FOLDS, ENOUGH_ROWS = 5, 5_000
 HELD_WEIGHT, LARGEST_ETA = 1e-12, 100
 # Weights are drawn by a ridge towards the held-out likelihoods to a power, with the first doubled.
 RIDGE, TEMPERING, FIRST = 60.0, 0.3, 2.0
-LEAST_WEIGHT = 0.05
+LEAST_WEIGHT, MOST_KURTOSIS = 0.1, 15
 # A map beats the baseline if it gains so many standard errors, or has this share of its error.
 STANDARD_ERRORS, CLEARLY = 1.5, 0.8
 
@@ -33,18 +33,22 @@ class HeldOut(NamedTuple):
 def held_out(fitter: Fitter, member: Member) -> Floats:
     """η at each row without its site's data; or NaN. Other families take one step of Newton's."""
     mode = member.fit.trial.laplace.mode
-    if fitter.n_rows > 1.25 * fitter.n_sites or mode.factor.backend.is_iterative:
-        eta = _by_folds(member, fitter.sites[1])
-        variance: Floats | float = 0.0
-        if member.transform and np.isfinite(eta).any():
-            y, weights, _ = mode.likelihood.response
-            variance = max(
-                np.nanmean((y - eta) ** 2) - mode.likelihood.values[0] ** 2 / weights[0], 0
-            )
-    else:
-        left = 1 - mode.factor.weights * mode.factor.fitted_variances
-        variance = mode.factor.fitted_variances.clip(min=0) / np.where(left > 1e-10, left, np.nan)
-        eta = mode.eta - variance * mode.smooth.dual
+    if fitter.n_rows <= 1.25 * fitter.n_sites and not mode.factor.backend.is_iterative:
+        return left_out(member)
+    eta = _by_folds(member, fitter.sites[1])
+    if member.transform is None or np.isnan(eta).all():
+        return eta
+    y, weights, _ = mode.likelihood.response
+    noise = mode.likelihood.values[0] ** 2 / weights[0]
+    return member.restored(eta, max(np.nanmean((y - eta) ** 2) - noise, 0)).mean
+
+
+def left_out(member: Member) -> Floats:
+    """The same without that row alone, in closed form."""
+    mode = member.fit.trial.laplace.mode
+    left = 1 - mode.factor.weights * mode.factor.fitted_variances
+    variance = mode.factor.fitted_variances.clip(min=0) / np.where(left > 1e-10, left, np.nan)
+    eta = mode.eta - variance * mode.smooth.dual
     return member.restored(eta, variance).mean if member.transform else eta
 
 
@@ -63,10 +67,24 @@ def _by_folds(member: Member, site: Indices) -> Floats:
     return eta
 
 
-def stacked(fitter: Fitter, members: list[Member], etas: Floats) -> Floats:
-    """Weights for the columns of held-out η: stacking (Breiman, 1996), with a ridge."""
-    if len(members) == 1 or not len(known := np.flatnonzero(np.isfinite(etas).all(axis=1))):
-        return np.eye(len(members))[np.argmin([one.score for one in members if not one.transform])]
+def weighed(fitter: Fitter, members: list[Member], etas: Floats) -> Floats:
+    """From the columns of held-out η. In time, filling a site's gaps counts as much as new sites."""
+    if len(members) == 1:
+        return np.ones(1)
+    tasks = [etas]
+    if fitter.has_time and fitter.revisits_sites:
+        tasks.append(np.column_stack(list(map(left_out, members))))
+    weights = np.mean([_stacked(fitter, members, one) for one in tasks], axis=0)
+    for lightest in np.argsort(weights)[:-1]:  # each member costs time at every prediction
+        if weights[lightest] < LEAST_WEIGHT * weights.sum():
+            weights[lightest] = 0
+    return weights / weights.sum()
+
+
+def _stacked(fitter: Fitter, members: list[Member], etas: Floats) -> Floats:
+    """Stacking (Breiman, 1996), with a ridge."""
+    if not len(known := np.flatnonzero(np.isfinite(etas).all(axis=1))):
+        return np.eye(len(members))[0]
     family, observations, etas = fitter.family, fitter.observations, etas[known]
     response = Response(observations.y, observations.weights).take(known)
     values = members[0].fit.family_values
@@ -89,9 +107,7 @@ def stacked(fitter: Fitter, members: list[Member], etas: Floats) -> Floats:
         loss, start, jac=True, method="SLSQP", bounds=[(0, 1)] * len(start), tol=1e-11,
         constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
     ).x  # fmt: skip
-    weights = weights if np.isfinite(weights).all() else start
-    weights[weights < min(LEAST_WEIGHT, weights.max())] = 0
-    return weights / weights.sum()
+    return weights.clip(min=0) if np.isfinite(weights).all() else start
 
 
 def _worth(fitter: Fitter, losses: Floats) -> float:
@@ -100,7 +116,9 @@ def _worth(fitter: Fitter, losses: Floats) -> float:
     The rows of a site err together, and a few large errors may be all that parts the members.
     """
     kurtosis = np.mean(losses**2) / max(losses.mean() ** 2, 1e-300)
-    return float(np.sqrt(fitter.n_sites / fitter.n_rows) / max(kurtosis / 3, 1) ** 1.5)
+    return float(
+        np.sqrt(fitter.n_sites / fitter.n_rows) / np.clip(kurtosis / 3, 1, MOST_KURTOSIS / 3) ** 1.5
+    )
 
 
 def deviances(family: Family, response: Response, eta: Floats, values: Floats) -> Floats:
@@ -132,7 +150,12 @@ def compared(fitter: Fitter, eta: Floats, baseline: Member) -> HeldOut | None:
     if error is None or plain is None:
         return None
     response, values = baseline.fit.problem.data.response.take(known), baseline.fit.family_values
-    ours, theirs = (deviances(fitter.family, response, one, values) for one in etas[:, known])
+    etas = etas[:, known]
+    if fitter.family.link == "log" and response.y.any():
+        # Modes lie below means, which says nothing against the map's pattern.
+        totals = logsumexp(etas, axis=1, b=response.weights, keepdims=True)
+        etas += np.log(response.weights @ response.y) - totals
+    ours, theirs = (deviances(fitter.family, response, one, values) for one in etas)
     gains = np.bincount(np.unique(fitter.sites[1][known], return_inverse=True)[1], theirs - ours)
     is_significant = gains.mean() > STANDARD_ERRORS * gains.std() / np.sqrt(len(gains))
     return HeldOut(error, plain, len(gains), bool(is_significant or error < CLEARLY * plain))
