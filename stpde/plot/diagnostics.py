@@ -154,7 +154,7 @@ def profile(model: PDERegression | AutoModel) -> Figure:
         raise InputError("A Model has no profile to plot: its parameters_ have intervals.")
     check_is_fitted(model)
     names = model.lambda_names
-    criterion = "reml" if isinstance(model, AutoModel) else model.estimate_.criterion
+    criterion = model.estimate_.criterion
     figure, grid = panels(len(names), len(names), (5, 3.8))
     for axes, name in zip(grid, names, strict=True):
         lambdas, scores = model.profile(name, 17 if len(names) == 1 else 5)

@@ -1,6 +1,7 @@
 """The presets' attributes, as an average of fits has them."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats
 from stpde.errors import ConvergenceError, InputError
-from stpde.families import ExponentialFamily, Response
+from stpde.families import ExponentialFamily, Family, Response
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse, unit_matrix
 from stpde.inference.estimation import Trial
@@ -17,12 +18,28 @@ from stpde.models.auto.building import Report
 from stpde.models.auto.columns import in_users_names
 from stpde.models.auto.predictions import AveragedPredictions
 from stpde.models.auto.validation import deviances
+from stpde.models.inputs import Observations
 from stpde.priors.markov import median_gap
+
+
+class Outline(NamedTuple):
+    """What a preset's `estimate_` says of its fit, without the coefficients of a single field."""
+
+    data: Observations
+    family: Family
+    criterion: str
+    lambdas: Floats
+    beta: Floats
+    edf: float
+    deviance: float
+    sigma2: float
+    gcv: float
 
 
 class Attributes(AveragedPredictions):
     """Those of the whole fit are averages. Those of a field are the heaviest member's."""
 
+    criterion = "reml"
     report_: Report
     region_: Mesh | None  # the mesh that was given, without any pieces that have no data
     spellings_: dict[str, str]
@@ -30,6 +47,12 @@ class Attributes(AveragedPredictions):
     def named(self, text: str) -> str:
         """A member's formula or message, in the user's names."""
         return in_users_names(text, self.layout_, self.spellings_)
+
+    @property
+    def estimate_(self) -> Outline:
+        lambdas = np.array(list(map(self._lambda, self.lambda_names)))
+        figures = self.edf_, self.deviance_, self.sigma2_, self.gcv_
+        return Outline(self.data_, self.family_, self.criterion, lambdas, self.beta_, *figures)
 
     @property
     def members_(self) -> pd.DataFrame:
