@@ -35,6 +35,13 @@ def ours(case: Any) -> Predict:
     )
 
 
+def automatic(case: Any) -> Predict:
+    from stpde import AutoModel, Mesh
+
+    mesh = None if case.domain is None else Mesh.from_polygon(case.domain)
+    return AutoModel(mesh, time=case.X.shape[1] == 3).fit(case.X, case.y).predict
+
+
 def direct(case: Any) -> Predict:
     """SuperLU on the mixed form of our own system, at the λ that we chose: one solve, no search."""
     from scipy import sparse
@@ -122,6 +129,7 @@ def _mesh(case: Any) -> Any:
 
 CONTENDERS: dict[str, tuple[Callable[..., Predict], list[str]]] = {
     "stpde": (ours, ["stpde.models", "triangle"]),
+    "stpde_auto": (automatic, ["stpde.models.auto.model", "triangle"]),
     "direct": (direct, ["stpde.spaces.elements", "stpde.spaces.splines", "triangle"]),
     "pykrige": (pykrige, ["pykrige"]),
     "pygam": (pygam, ["pygam", "scipy.optimize"]),

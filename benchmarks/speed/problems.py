@@ -101,10 +101,10 @@ TARGETS: dict[str, tuple[Callable[..., Case], list[str]]] = {
         partial(study, "matern"),
         ["mgcv_gam 150", "gstat", "pykrige", "pygam 14", "direct"],
     ),
-    "pm10": (pm10, ["mgcv_bam 20 75", "direct"]),
+    "pm10": (pm10, ["stpde_auto", "mgcv_bam 20 75", "direct"]),
     "victoria": (victoria, ["mgcv_bam 25 60", "direct"]),
-    "million": (partial(in_space, 10**6), ["mgcv_bam 500", "gstat", "direct"]),
-    "million_st": (partial(scattered, 10**6), ["mgcv_bam 50 30", "direct"]),
+    "million": (partial(in_space, 10**6), ["stpde_auto", "mgcv_bam 500", "gstat", "direct"]),
+    "million_st": (partial(scattered, 10**6), ["stpde_auto", "mgcv_bam 50 30", "direct"]),
     "grid": (grid, ["pykrige"]),
 }
 SERIES: dict[str, tuple[Callable[[int], Case], list[int]]] = {

@@ -21,11 +21,13 @@ from stpde.models.additive.fit import Fit
 from stpde.models.additive.model import Model
 from stpde.models.auto.model import AutoModel
 from stpde.models.base import PDERegression
+from stpde.models.gridding import near_data
 from stpde.plot.canvas import plain
 from stpde.plot.images import Images, bled, sampled
 from stpde.spaces.support import Support
 
 Fitted = PDERegression | AutoModel | Model
+SPECK = 0.15  # of the region's width
 FEWEST_CURVE_TIMES, MOST_CURVE_TIMES = 61, 2000
 
 
@@ -133,7 +135,7 @@ class AverageView(View):
             model.data_.support,
         )
         self.mesh, self.has_shore = model.mesh_, model.mesh_.has_boundary
-        self.region, self.label = model.region(), value_label(self.layout)
+        self.region, self.label = _near_survey(model), value_label(self.layout)
         self.has_log_scale = self.family.link == "log"
 
     @cached_property
@@ -164,7 +166,7 @@ class AverageView(View):
 
     def curves(self, sites: Floats) -> tuple[Floats, Floats, Floats]:
         times = self.sampling_times()
-        if len(times) < FEWEST_CURVE_TIMES:
+        if 4 * len(times) < FEWEST_CURVE_TIMES:  # among many, the bands between would be a blur
             times = np.union1d(times, np.linspace(times[0], times[-1], FEWEST_CURVE_TIMES))
         table = _over_time(sites, times, self._held)
         eta, variance = self._model.link_moments(table).reshape(2, -1, len(times))
@@ -236,6 +238,15 @@ def value_label(layout: Layout) -> str:
     names = [covariate.name for covariate in layout.covariates]
     held = ", ".join(names) if len(names) < 4 else "covariates"
     return plain(layout.value + (f", at mean {held}" if names else ""))
+
+
+def _near_survey(model: AutoModel) -> Domain:
+    """The region; or, if the sites would be a speck in it, the part around them."""
+    region, support = model.region(), model.data_.support
+    near = model.layout_.projection.region_from_plane(near_data(support.sites[0], support.regions))
+    if width_of(near) > SPECK * width_of(region):
+        return region
+    return region & near.envelope.buffer(width_of(near) / 4, join_style="mitre")
 
 
 def _over_time(sites: Floats, times: Floats, covariates: Floats) -> Floats:

@@ -227,6 +227,7 @@ def test_a_redundant_method_enters_when_named():
     assert "stpde_identity" in usual.methods("pm10") and "gam" in usual.methods("matern")
     assert set(usual.methods("matern_covariate")) == {
         "srpde_cascade",
+        "stpde_auto",
         *(claim.loser for claim in STUDIES[1].claims if isinstance(claim, Beats)),
     }
 

@@ -18,7 +18,7 @@ from competitors.baseline import Mean
 from simulations.commands.compare import cross_validate
 from simulations.folds import assign_folds, within_reach
 from stpde import STPDE, Mesh, load
-from stpde.cli import candidates, fit, outputs
+from stpde.cli import fit, outputs
 from stpde.cli.main import main
 
 DATA = "data.csv --x x --y y --value z --boundary lake.wkt --nodes 40"
@@ -79,27 +79,39 @@ def test_fit_is_the_librarys(fitted, survey, lake):
     assert figures == {"map", "se", "curves", "residuals", "profile", "mesh"}
 
 
-@pytest.mark.parametrize(
-    ("flags", "rivals"),
-    [
-        ("", ["matern_pde", "srpde --anisotropy reml", "srpde"]),
-        ("--time date", ["stpde_interaction", "stpde"]),
-    ],
-)
-def test_fit_chooses_a_model_and_says_how_to_ask_for_it(stpde, files, flags, rivals):
+@pytest.mark.parametrize("flags", ["", "--time date --factor bed"])
+def test_the_summarys_formula_can_be_given_back(stpde, files, flags):
     said = stpde(f"{QUICK} --covariate depth {flags}").out
+    summary = json.loads(Path("out/summary.json").read_text())
+    averaged, held = pd.read_csv("out/fitted.csv").fitted, summary["held_out"]
+    assert f"RMSE {held['rmse']:.4g} at 25 sites, against {held['baseline_rmse']:.4g}" in said
+    assert all(one["formula"] in said for one in summary["members"])
+    assert ("C(bed)" in summary["formula"]) == bool(flags)
+    again = [*QUICK.split(), "--formula", summary["formula"]]
+    assert stpde(again).status == 0
+    assert (pd.read_csv("out/fitted.csv").fitted - averaged).std() < 0.15 * averaged.std()
+
+
+@pytest.mark.parametrize(
+    ("flags", "model"), [("", "matern_pde"), ("--time date", "stpde_interaction")]
+)
+def test_the_default_offers_all_that_a_preset_does(stpde, files, flags, model):
+    offered = []
+    for named in ["", f"--model {model}"]:
+        assert stpde(f"{QUICK} --covariate depth {flags} {named}").status == 0
+        saved = load("out")
+        names = {name for name in dir(saved) if name[0] != "_" and hasattr(saved, name)}
+        keys = json.loads(Path("out/summary.json").read_text())
+        offered.append({*keys, *(names - saved.get_params().keys() - {"lambda_s", "operator"})})
+    assert not offered[1] - offered[0]
+
+
+def test_settings_of_the_presets_choose_among_those(stpde, files):
+    said = stpde(f"{QUICK} --time date --knots 4").out
     choice = json.loads(Path("out/summary.json").read_text())["choice"]
-    assert list(choice["errors"]) == rivals
+    assert list(choice["errors"]) == ["stpde_interaction", "stpde"]
     assert f"Took --model {choice['model']}: {choice['reason']}." in said
-    chosen = pd.read_csv("out/fitted.csv").fitted
-    assert stpde(f"{QUICK} --covariate depth {flags} --model {choice['model']}").status == 0
-    assert_allclose(pd.read_csv("out/fitted.csv").fitted, chosen)
-    assert json.loads(Path("out/summary.json").read_text())["choice"]["errors"] == {}
-
-
-def test_large_data_take_the_quickest_model(stpde, files, monkeypatch):
-    monkeypatch.setattr(candidates, "MOST_ROWS_CHOSEN", 100)
-    assert "Took --model srpde: the quickest; over 100 rows" in stpde(QUICK).out
+    assert "does not apply" in stpde(f"{QUICK} --time date --knots 4 --model auto").err
 
 
 def test_predict_keeps_every_row_in_place(stpde, fitted, survey):
@@ -226,7 +238,7 @@ def test_a_constant_response_gives_its_constant_and_every_figure(stpde, survey):
         (f"{QUICK} --model matern_pde --lambda-s 1", "--lambda-s does not apply"),
         (f"{QUICK} --model matern_pde --criterion gcv", "--criterion gcv does not apply"),
         (f"{QUICK} --time date --anisotropy cascade", "in space alone"),
-        (f"{QUICK} --time date --at 2031-01-01", "2020-03-10 to 2020-03-22"),
+        (f"{QUICK} --time date --model stpde --at 2031-01-01", "2020-03-10 to 2020-03-22"),
         ("predict MODEL", "Give either"),
         ("predict MODEL --grid 100", "needs --out"),
         ("predict MODEL --grid 100 --out field.png", ".tif, .nc or .csv"),

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stpde import SRPDE, InputError, Mesh, load
 from stpde.cli import fit
+from stpde.plot.views import view_of
 
 FAULTS = Path(__file__).parents[1] / "faults"
 XY, LON_LAT = "--x x --y y --value v", "--x lon --y lat --value v"
@@ -206,6 +207,13 @@ def test_a_mesh_too_coarse_for_the_sites_is_named(stpde, case):
     case("large-boundary-flat-map")
     said = stpde(f"fit monthly.csv {XY} --time t --boundary lake.wkt --model stpde --out out").out
     assert "mesh is too coarse" in said and "data show no pattern" not in said
+
+
+def test_a_small_survey_in_a_large_lake(stpde, case):
+    case("large-boundary-flat-map")
+    assert "coarse" not in stpde(f"fit monthly.csv {XY} --time t --boundary lake.wkt --out out").out
+    assert_allclose(stpde("predict out at.csv").table.prediction, [3.6, 7.6], atol=0.25)
+    assert view_of(load("out")).region.area < 1e8  # of the lake's 3e10
 
 
 def test_sites_at_zero_zero_go_as_if_they_had_never_been_there(case):

@@ -73,13 +73,13 @@ def test_totals_in_degrees_give_a_density_per_square_kilometre(stpde, table):
     assert_allclose(totals.prediction, totals.z, 1e-5)
 
 
-def test_the_choice_for_totals_is_made_in_any_units(stpde, table):
+def test_the_held_out_error_of_totals_is_that_of_means(stpde, table):
     vast = shapely.transform(SQUARES, lambda points: 100 * points)
     write_geojson("squares.json", vast, CODES)
     table.assign(z=table.z * shapely.area(vast)).to_csv("data.csv", index=False)
     assert stpde(f"{FIT} squares.json --total --covariate w").status == 0
     errors = json.loads(Path("out/summary.json").read_text())["choice"]["errors"]
-    assert len(errors) == 3 and 0.05 < min(errors.values()) < 0.5  # the noise is 0.1
+    assert 0.05 < errors["auto"] < 0.5  # the noise is 0.1
 
 
 def test_geojson_in_degrees_is_predicted_by_a_model_in_metres(stpde, table):

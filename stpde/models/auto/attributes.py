@@ -1,5 +1,6 @@
 """The presets' attributes, as an average of fits has them."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from stpde.arrays import Floats
-from stpde.errors import ConvergenceError, InputError
+from stpde.errors import ConvergenceError
 from stpde.families import ExponentialFamily, Family, Response
 from stpde.geometry import Mesh
 from stpde.geometry.ellipse import Ellipse, unit_matrix
@@ -19,6 +20,7 @@ from stpde.models.auto.columns import in_users_names
 from stpde.models.auto.predictions import AveragedPredictions
 from stpde.models.auto.validation import deviances
 from stpde.models.inputs import Observations
+from stpde.priors.kernel import KernelPrior
 from stpde.priors.markov import median_gap
 
 
@@ -39,7 +41,9 @@ class Outline(NamedTuple):
 class Attributes(AveragedPredictions):
     """Those of the whole fit are averages. Those of a field are the heaviest member's."""
 
-    criterion = "reml"
+    criterion = anisotropy = "reml"
+    # A preset's settings, which here the data always decide.
+    lambda_s = lambda_t = lambda_st = order = subdivisions = knots = time_basis = operator = None
     report_: Report
     region_: Mesh | None  # the mesh that was given, without any pieces that have no data
     spellings_: dict[str, str]
@@ -184,51 +188,60 @@ class Attributes(AveragedPredictions):
         return self._lambda("lambda_st")
 
     def profile(self, name: str = "lambda_s", n_points: int = 9) -> tuple[Floats, Floats]:
-        """Values of one λ from a hundredth to a hundred times the fit's, and the score of each.
+        """Values of one λ about the fit's, and the score of each.
 
         Scores are the heaviest member's −2 log restricted likelihood, less the lowest. Its first
-        field is scaled to give each λ, with the other parameters held.
+        field's size changes or, for `lambda_t`, its memory, with the other parameters held.
         """
         check_is_fitted(self)
-        factors, fit = self._profile_factors(name, n_points), self.ensemble_.leader
+        is_third = name == "lambda_st" and len(self._axes) == 3
+        factors = self._profile_factors("lambda_s" if is_third else name, n_points)
+        fit = self.ensemble_.leader
         names = [one.name for one in fit.effects[0].prior.parameters]
-        k, power = (names.index(name), 1) if name in names else (0, -0.5)
-        scores = np.full(n_points, np.nan)
-        with blas_threads():
-            for number, factor in enumerate(factors):
-                values = fit.values.copy()
-                values[k] *= factor**power
-                try:
-                    trial = Trial(fit.estimation, fit.coordinates.of(values))
-                except (np.linalg.LinAlgError, ConvergenceError, InputError):
-                    continue
+        moved = [name, "time_range", "rho"] if name == "lambda_t" else [name]
+        k = next((names.index(one) for one in moved if one in names), 0)
+        scale, power = fit.parameters[k].transform, 1 if name in names else 0.5 if k else -0.5
+        lambdas, scores = np.full((2, n_points), np.nan)
+        for number, shift in enumerate(power * np.log(factors)):
+            values = fit.values.copy()
+            values[k] = scale.inverse(scale.forward(values[k]) + shift)
+            lambdas[number] = self._lambda(name, values)
+            with blas_threads(), suppress(np.linalg.LinAlgError, ConvergenceError):
+                trial = Trial(fit.estimation, fit.coordinates.of(values))
                 is_exact = not fit.estimation.backend.is_iterative
                 scores[number] = trial.laplace.score if is_exact else trial.score
-        return self._lambda(name) * factors, scores - np.nanmin(scores, initial=np.inf)
+        order = np.argsort(lambdas)
+        return lambdas[order], scores[order] - np.nanmin(scores, initial=np.inf)
 
     @property
     def _residual_df(self) -> float:
         return max(len(self.data_.y) - self.edf_, 1e-6)
 
-    def _field_values(self) -> dict[str, float]:
+    def _field_values(self, every: Floats | None = None) -> dict[str, float]:
+        """Of the heaviest member's first field, from the values of `every` parameter."""
         fit = self.ensemble_.leader
-        values = fit.values_of(0)
-        return values | {"nu": fit.effects[0].term.reported(values).get("nu", 1)}
+        effect, own = (
+            fit.effects[0],
+            (fit.values if every is None else every)[fit.predictor.spans[0]],
+        )
+        values = effect.named_values(own)
+        return values | {"nu": effect.term.reported(values).get("nu", 1)}
 
-    def _lambda(self, name: str) -> float:
+    def _lambda(self, name: str, every: Floats | None = None) -> float:
         """The noise's variance over that of the field's roughness, as under a penalty."""
         if name != "lambda_s" and len(self._axes) == 2:
             raise AttributeError(f"A model of space alone has no {name}_.")
-        fit, values = self.ensemble_.leader, self._field_values()
+        fit, values = self.ensemble_.leader, self._field_values(every)
         if name in values:
             return values[name]
         noise = fit.family_values[0] ** 2 if self.family_.link == "identity" else self.dispersion_
         nu, ratio = values["nu"], noise / values["sd"] ** 2
         if name != "lambda_t":
-            ratio /= 4 * np.pi * nu * self.kappa_ ** (2 * nu)
+            ratio /= 4 * np.pi * nu * (8 * nu / values["range"] ** 2) ** nu
         if name != "lambda_s":
-            step = median_gap(self.knots_)
-            in_time = fit.effects[0].prior.at(fit.values[fit.predictor.spans[0]]).in_time
-            kernel = in_time.kernel(np.zeros(3), step * np.arange(3))  # type: ignore[attr-defined]
+            step, in_time = median_gap(self.knots_), fit.effects[0].prior.in_time
+            in_time = in_time.at(np.array([values[one.name] for one in in_time.parameters]))
+            assert isinstance(in_time, KernelPrior)
+            kernel = in_time.kernel(np.zeros(3), step * np.arange(3))
             ratio *= step**4 / max(kernel @ [6, -8, 2], 1e-12)  # of a second difference
         return float(ratio)

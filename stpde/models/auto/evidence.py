@@ -18,7 +18,7 @@ CALENDAR = (1, 12, 24, 365.25 / 7, 365.25)  # a year or a day, in the usual unit
 FEWEST_TIMES, FEWEST_STEPS = 12, 4  # for a cycle: in all, and in its period
 MOST_FREQUENCIES = 2_000
 FEWEST_CYCLES = 5  # of a period that is not the calendar's
-SEASONAL_GAIN = 10.0
+SEASONAL_GAIN = 13.0
 
 
 def gain(fitter: Fitter, candidate: Candidate, term: str) -> float:
@@ -65,7 +65,7 @@ def spread_grows(candidate: Candidate) -> float:
     return float(correlation * np.sqrt(min(len(level), 2_000)))  # a slight growth is no matter
 
 
-def unresolved(fitter: Fitter, candidate: Candidate) -> bool:
+def unresolved(fitter: Fitter, candidate: Candidate, standard_errors: float = 3) -> bool:
     """Whether the residuals at neighbouring sites and one time agree, as on too coarse a mesh."""
     (places, place), mode = fitter.sites, candidate.member.fit.trial.laplace.mode
     width = 2 * float(np.ptp(places, axis=0).max())
@@ -79,7 +79,7 @@ def unresolved(fitter: Fitter, candidate: Candidate) -> bool:
     gaps, nearest = KDTree(places, balanced_tree=False).query(places[some], [2])
     own, other = means[some[gaps[:, 0] < width]], means[nearest[gaps < width]]
     agreement = own @ other / max(own @ own, 1e-300)
-    return bool(agreement > 0.01 + 3 / np.sqrt(max(len(own), 1)))
+    return bool(agreement > 0.01 + standard_errors / np.sqrt(max(len(own), 1)))
 
 
 def shore_parts_sites(mesh: Mesh | None, sites: Floats) -> bool:

@@ -18,11 +18,12 @@ from stpde.models.auto.recipes import (
     within_shore,
 )
 from stpde.models.auto.search import Search, some_sites
-from stpde.terms.meshing import MOST_EXACT_SITES
+from stpde.terms.meshing import MOST_EXACT_SITES, extent_and_spacing
 
 SEARCHED_SITES = 600
 NEARLY_EXPONENTIAL, ONE_SCALE, CLEARLY_SMOOTH = 0.6, 0.9, 2.0  # ν
 FEWEST_FOR_TWO_SCALES = 100  # sites
+STANDARD_ERRORS = 1.0  # smoothing sets neighbours' residuals against each other, so few will do
 
 
 def search(whole: Fitter, n_nodes: int | None) -> Search:
@@ -51,13 +52,20 @@ def _rougher(fitter: Fitter, first: Candidate) -> list[Candidate]:
 
 
 def _two_scales(fitter: Fitter, first: Candidate) -> list[Candidate]:
-    """One rough field may be a broad and a fine smooth one."""
-    if first.value("nu") > ONE_SCALE or fitter.n_sites < FEWEST_FOR_TWO_SCALES:
+    """A broad and a fine field, if the one is rough or has left a pattern in its residuals."""
+    length, sd = first.value("range"), first.value("sd")
+    if fitter.n_sites < FEWEST_FOR_TWO_SCALES:
+        return []
+    if evidence.unresolved(fitter, first, STANDARD_ERRORS):
+        spacing = extent_and_spacing(fitter.support)[1]
+        fine = {(0, "range"): 6 * spacing, (0, "sd"): np.std(first.member.residuals)}
+    elif first.value("nu") < ONE_SCALE:
+        fine = {(0, "range"): length / 8, (0, "sd"): sd / 3}
+    else:
         return []
     broad = field(barrier=across_shore(fitter), nu=1.5, anisotropy=False)
     recipe = with_options(first.recipe, nu=1.5)
-    length, sd = first.value("range"), first.value("sd")
-    starts = {(0, "range"): length / 8, (0, "sd"): sd / 3, (1, "range"): length, (1, "sd"): sd}
+    starts = fine | {(1, "range"): length, (1, "sd"): sd}
     return fitter.tried(recipe._replace(fields=(*recipe.fields, broad)), first, starts)
 
 

@@ -36,6 +36,12 @@ class Member:
         moments = self.restored(self.fit.eta, variances)
         return moments.mean, moments.gradient
 
+    @property
+    def residuals(self) -> Floats:
+        """Working ones, on the scale of its own predictor."""
+        mode = self.fit.trial.laplace.mode
+        return mode.smooth.dual / np.abs(mode.factor.weights).mean()
+
     def rows(self, query: Query) -> Rows:
         fitted, columns = self.fit.problem.data.rows, query.columns()
         return query.rows(fitted.table.like(columns, list(columns)), fitted.axes)
