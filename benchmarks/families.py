@@ -73,7 +73,7 @@ def theirs(table: pd.DataFrame, formula: str, family: str) -> Floats:
     with TemporaryDirectory() as scratch:
         table.to_csv(file := Path(scratch, "table.csv"), index=False)
         script = Path(__file__).with_suffix(".R")
-        command = ["Rscript", script, file, f"z ~ offset(o) + {formula}", IN_R[family]]
+        command = ["Rscript", str(script), str(file), f"z ~ offset(o) + {formula}", IN_R[family]]
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return np.array(printed.split(), float)
 

@@ -41,6 +41,7 @@ def test_commands(page, clone):
         "docs/library.md",
         "docs/formulas.md",
         "docs/choosing.md",
+        "docs/auto.md",
         "docs/roads.md",
         "docs/operators.md",
         "docs/time.md",

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from stpde.arrays import Floats, Indices
+from stpde.arrays import Floats, Indices, chunks
 from stpde.backends.assembly import Assembly
 from stpde.backends.base import Backend, Factor, Smooth
 from stpde.linalg.frontal import FrontalFactor
@@ -19,6 +19,7 @@ from stpde.priors.loading import Design
 from stpde.priors.separable import Penalty, Separable
 
 MOST_BORDER_CELLS = 50_000_000
+FEWEST_FOR_SOLVES, PER_LOOKUP = 200, 5_000  # entries in a row; operations
 
 
 class SparseBackend(Backend):
@@ -129,7 +130,13 @@ class SparseFactor(Factor):
                 matrix, unexplained = prior.interpolation(loading)
                 rows.append(matrix)
                 remainder += unexplained
-        return self._quadratic_forms(design.fixed, rows) + remainder
+        whole = sparse.hstack([sparse.csr_array(design.fixed), *rows], format="csr")
+        if not self._solves_are_quicker(whole):
+            return self._quadratic_forms(design.fixed, rows) + remainder
+        for part in chunks(len(remainder), whole.shape[1]):
+            columns = whole[part].T.toarray()
+            remainder[part] += np.einsum("ir,ir->r", columns, self.solve(columns))
+        return remainder
 
     @property
     def fixed_covariance(self) -> Floats:
@@ -143,6 +150,13 @@ class SparseFactor(Factor):
             self._widen(np.array([rows, columns]))
             entries = self._wider.inverse_at(rows, columns)
         return entries
+
+    def _solves_are_quicker(self, rows: sparse.csr_array) -> bool:
+        """Than looking up H⁻¹, as they are for a few rows that each see many sites."""
+        if (width := rows.nnz / max(rows.shape[0], 1)) < FEWEST_FOR_SOLVES:
+            return False
+        lookups = width * np.count_nonzero(np.bincount(rows.indices))
+        return bool(4 * rows.shape[0] * self._assembly.dissection.cells < PER_LOOKUP * lookups)
 
     def _quadratic_forms(self, fixed: Floats, rows: Sequence[sparse.csr_array]) -> Floats:
         in_border, columns, inverse = self._border

@@ -142,7 +142,7 @@ class AverageView(View):
     def values(self) -> Floats:
         data, effect = self._model.data_, self._model.data_.offset
         if data.covariates.size:
-            effect = self._model.ensemble_.fitted - self._model.at_covariates(self._held)
+            effect = effect + self._model.covariate_effects(np.ones(len(effect), bool))
         return self.family.without(data.y, effect)
 
     def sampling_times(self) -> Floats:

@@ -12,7 +12,7 @@ from stpde.priors.kernel import DenseKernel
 from stpde.priors.markov import median_gap
 from stpde.priors.matern import correlation
 
-MAX_TIMES = 3_000
+MAX_TIMES = 4_000
 
 
 class MaternInTime(DenseKernel):
@@ -21,8 +21,8 @@ class MaternInTime(DenseKernel):
     def __init__(self, times: Floats) -> None:
         if len(times) > MAX_TIMES:
             raise InputError(
-                f"There are {len(times):,} times, and the limit for dynamics='matern' is "
-                f"{MAX_TIMES:,}. Round them, or give dynamics='ar1'."
+                f"There are {len(times):,} times, and the limit for a Matérn process is "
+                f"{MAX_TIMES:,}. Round them, or take an autoregression."
             )
         super().__init__(times)
         step, duration = median_gap(times), float(np.ptp(times))

@@ -125,7 +125,7 @@ class Field(Term):
         twins = [call.label for call in context.calls[: context.number]].count(context.call.label)
         start = extent / 3 / 6**twins
         if self.mesh is None:
-            if len(support.sites[0]) > meshing.MOST_EXACT_ROWS:  # as only a damaged file can ask
+            if len(support.sites[0]) > meshing.MOST_SCATTERED_ROWS:  # only a damaged file asks
                 raise InputError("So many sites need a mesh.")
             smoothness = NU if nu is None else NU.fixed_at(nu)
             parameters = [range_parameter(extent, spacing, start), *shape, smoothness]

@@ -24,6 +24,7 @@ from stpde.terms.rows import CELLS_ACROSS
 
 MAX_NODES, MOST_OWN_NODES = 500_000, 300_000
 MOST_EXACT_SITES, MOST_EXACT_ROWS, MOST_EXACT_WORK = 1_000, 3_000, 6e9
+MOST_SCATTERED_ROWS = 4_000
 MOST_CHOSEN_NODES = 30_000
 MANY_TIMES, MOST_LONE_TIMES = 150, 1_000
 NODES_PER_EDF, NODES_PER_RANGE = 10, 5
@@ -41,6 +42,8 @@ def has_few_sites(context: Context, support: Support) -> bool:
     n_sites, rows = len(support.sites[0]), context.rows
     in_time = [call for call in context.calls if call.name == "field" and len(call.arguments) > 2]
     n_times = max((len(np.unique(rows.numbers(call.arguments[2]))) for call in in_time), default=1)
+    if n_times > MANY_TIMES and len(rows) <= MOST_SCATTERED_ROWS:
+        return support.regions is None
     most_sites = MOST_EXACT_SITES if n_times <= MANY_TIMES else MOST_EXACT_ROWS
     if support.regions is not None or n_sites > most_sites:
         return False

@@ -3,18 +3,18 @@
 from typing import ClassVar
 
 from stpde.formula import Expression
+from stpde.priors.kernel import KernelPrior
 from stpde.priors.loading import Loading
-from stpde.priors.markov import Markov
 from stpde.terms.base import Context, Term
 from stpde.terms.rows import Rows
 from stpde.terms.timeline import Timeline
 
 
 class Series(Term):
-    """A Markov `process` at the rows' distinct times."""
+    """A `process` at the rows' distinct times."""
 
     axes = "t"
-    process: ClassVar[type[Markov]]
+    process: ClassVar[type[KernelPrior]]
     timeline: Timeline
 
     def __init__(self, context: Context, t: Expression) -> None:

@@ -198,3 +198,34 @@ def test_refusals(settings, change, message):
     X, z = survey(20)
     with pytest.raises(InputError, match=message):
         AutoModel(**settings).fit(X.assign(**change), z)
+
+
+def test_a_curve_far_from_zero_leaves_the_field_sound():
+    X, z = survey(120)
+    X["sea depth"] += 1_000
+    model = AutoModel().fit(X, np.exp(z + (X["sea depth"] - 1_001) ** 2))
+    middle = X.assign(**{"sea depth": X["sea depth"].mean()})
+    assert not model.ensemble_.is_linear and np.ptp(model.field(X)) < 20
+    assert_allclose(model.field(X) + middle["sea depth"] * model.beta_[0], model.predict(middle))
+    grid = model.grid(0.5, se=False)["field"]
+    assert grid[1, 1] == pytest.approx(model.field([[grid.x[1], grid.y[1]]])[0])
+
+
+def test_means_over_intervals_with_covariates(tmp_path):
+    rng = np.random.default_rng(0)
+    sites, starts = np.repeat(rng.uniform(0, 1, (15, 2)), 5, axis=0), np.tile(np.arange(5.0), 15)
+    w = rng.normal(size=(75, 2))
+    y = np.cos(starts + sites[:, 0]) - np.cos(starts + 1 + sites[:, 0]) + w @ [2, -5]
+    model = AutoModel(time=True, n_nodes=40)
+    model.fit_areal(sites, rng.normal(y, 0.05), times=np.c_[starts, starts + 1], covariates=w)
+    assert_allclose(model.beta_, [2, -5], atol=0.05)
+    points = np.c_[sites, starts + 0.9][starts < 4]
+    assert np.std(model.field(points) - np.sin(points[:, 2] + points[:, 0])) < 0.06
+    model.save(tmp_path / "model.stpde")
+    assert load(tmp_path / "model.stpde").summary() == model.summary()
+
+
+def test_noise_that_was_entered_twice_is_no_pattern():
+    rng = np.random.default_rng(0)
+    X, y = rng.uniform(0, 1, (50, 2)), rng.normal(size=50)
+    assert not AutoModel().fit(np.r_[X, X + 1e-7], np.r_[y, y]).held_out_.is_better

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from scipy.spatial.distance import cdist
 
-from stpde import AutoModel, MaternPDE, Mesh, Model, SmoothingWarning
+from stpde import AutoModel, MaternPDE, Mesh, Model, SmoothingWarning, load
 from stpde.models.auto import in_time, many_sites
 
 pytestmark = pytest.mark.filterwarnings("error::stpde.SmoothingWarning")
@@ -59,7 +59,7 @@ def test_two_scales(rng):
     X = rng.uniform(0, 1, (700, 2))
     truth = 3 * np.sin(3 * X[:, 0] + 2 * X[:, 1]) + 0.5 * np.sin(35 * X).prod(axis=1)
     y = truth[:350] + rng.normal(0, 0.1, 350)
-    model, single = AutoModel().fit(X[:350], y), MaternPDE().fit(X[:350], y)
+    model, single = AutoModel().fit(X[:350], y), MaternPDE(anisotropy=None).fit(X[:350], y)
     assert model.formula_.count("field(") == 2
     assert rmse((model.predict(X) - truth)[350:]) < 0.9 * rmse((single.predict(X) - truth)[350:])
 
@@ -154,3 +154,18 @@ def test_other_families_score_as_a_plain_field_does(rng, family):
     assert model.log_density(X[120:], new["z"]).mean() > plain.mean() - 0.03
     low, high = model.prediction_interval(X[120:200]).T
     assert np.mean((low <= new["z"][:80]) & (new["z"][:80] <= high)) > 0.88
+
+
+@pytest.mark.parametrize("n_times", [4, 40])
+def test_too_many_sites_for_exact_fields(rng, monkeypatch, tmp_path, n_times):
+    monkeypatch.setattr(in_time, "MOST_COST", 0)
+    monkeypatch.setattr(in_time.meshing, "most_nodes", lambda count: 4_000 / count)
+    X = panel(rng.uniform(0, 1, (400 // n_times + 15, 2)), n_times)
+    truth = np.sin(3 * X[:, 0] + 2 * X[:, 2] / n_times)
+    model = AutoModel(time=True, n_nodes=60).fit(X, rng.normal(truth, 0.2))
+    assert "nodes=60" in model.formula_ and rmse(model.predict(X) - truth) < 0.08
+    assert model.forecasts_ == ("pde(" not in model.formula_) == (n_times == 4)
+    assert np.isfinite(model.predict(X[:1] + [0, 0, 99], True)).all() == model.forecasts_
+    model.save(tmp_path / "model.stpde")
+    assert load(tmp_path / "model.stpde").summary() == model.summary()
+    assert model.profile("lambda_t", 3)[1].argmin() == 1

@@ -18,7 +18,7 @@ from stpde.models.additive.fit import Fit
 pytestmark = pytest.mark.filterwarnings("ignore::stpde.SmoothingWarning")
 FORMULA = (
     "z ~ w + field(x, y, t, dynamics='matern', stations=True, anisotropy=False) + ar1(t, by=w) "
-    "+ field(x, y, anisotropy=False) + station(x, y) + within(w, x, y)"
+    "+ field(x, y, anisotropy=False) + station(x, y) + within(w, x, y) + matern(t)"
 )
 FIELD, SLOPE, LASTING = "field(x, y, t)", "ar1(t, by=w)", "field(x, y)"
 
@@ -53,6 +53,7 @@ def covariance(table, p):
         FIELD: changing * matern(lags, p[FIELD, "time_range"], p[FIELD, "time_nu"]),
         SLOPE: np.outer(w, w) * p[SLOPE, "rho"] ** lags,
         LASTING: matern(distances, p[LASTING, "range"], p[LASTING, "nu"]),
+        "matern(t)": matern(lags, p["matern(t)", "time_range"], p["matern(t)", "time_nu"]),
         "station(x, y)": same,
         "within(w, x, y)": np.outer(within, within),
     }

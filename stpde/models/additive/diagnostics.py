@@ -23,9 +23,9 @@ def doubts(fit: Fit) -> list[str]:
 
 
 def doubts_of_whole(fit: Fit) -> list[str]:
-    """Those that are not about the choice of terms."""
+    """Those about the data and the family, and not about the terms."""
     of_family = () if isinstance(fit.problem.family, Gaussian) else _family(fit)
-    return [] if fit.problem.is_exact else [*_convergence(fit), *_separation(fit), *of_family]
+    return [] if fit.problem.is_exact else [*_separation(fit), *of_family]
 
 
 def _convergence(fit: Fit) -> Iterator[str]:

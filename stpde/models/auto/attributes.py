@@ -23,6 +23,8 @@ from stpde.models.inputs import Observations
 from stpde.priors.kernel import KernelPrior
 from stpde.priors.markov import median_gap
 
+MOST_ROWS_FOR_SLOPES = 3_000
+
 
 class Outline(NamedTuple):
     """What a preset's `estimate_` says of its fit, without the coefficients of a single field."""
@@ -72,10 +74,19 @@ class Attributes(AveragedPredictions):
     def lambda_names(self) -> tuple[str, ...]:
         return ("lambda_s", "lambda_t")[: len(self._axes) - 1]
 
-    @property
+    @cached_property
     def beta_(self) -> Floats:  # type: ignore[override]
+        """Where the covariates act otherwise, the slopes that come nearest to that."""
         with blas_threads():
-            return self.ensemble_.effects[0].copy()
+            slopes = self.ensemble_.effects[0].copy()
+        if self.ensemble_.is_linear:
+            return slopes
+        covariates = self.data_.covariates
+        rank = np.random.default_rng(0).permutation(len(covariates))
+        effects = self.covariate_effects(some := rank < MOST_ROWS_FOR_SLOPES)
+        columns = (covariates[some] - covariates[some].mean(axis=0)) / covariates.std(axis=0)
+        left = effects - effects.mean() - columns @ (slopes * covariates.std(axis=0))
+        return slopes + np.linalg.lstsq(columns, left, rcond=1e-9)[0] / covariates.std(axis=0)
 
     @property
     def beta_posterior_se_(self) -> Floats:  # type: ignore[override]
@@ -243,5 +254,5 @@ class Attributes(AveragedPredictions):
             in_time = in_time.at(np.array([values[one.name] for one in in_time.parameters]))
             assert isinstance(in_time, KernelPrior)
             kernel = in_time.kernel(np.zeros(3), step * np.arange(3))
-            ratio *= step**4 / max(kernel @ [6, -8, 2], 1e-12)  # of a second difference
+            ratio *= step**4 / max(float(kernel @ [6, -8, 2]), 1e-12)  # of a second difference
         return float(ratio)

@@ -7,12 +7,13 @@ from scipy.stats import skew
 
 from stpde.arrays import Floats
 from stpde.errors import ConvergenceError, InputError
+from stpde.families import Gaussian
 from stpde.models.auto import evidence, in_space, in_time, validation
 from stpde.models.auto.columns import T
 from stpde.models.auto.ensemble import Ensemble
 from stpde.models.auto.fitter import Candidate, Fitter, Recipe
 from stpde.models.auto.member import Member
-from stpde.models.auto.recipes import field, is_amount
+from stpde.models.auto.recipes import field
 from stpde.models.auto.validation import HeldOut
 
 POLISHED_COST = 6e9  # operations: where a step with every row takes fewer, one is taken
@@ -52,7 +53,7 @@ def _on_all_rows(whole: Fitter, fitter: Fitter, found: Candidate) -> Member:
     if fitter is whole:
         return found.member
     growth = (whole.n_rows / fitter.n_rows) ** 3
-    steps = int(found.member.fit.route.cost * growth < POLISHED_COST)
+    steps = int(0 < found.member.fit.route.cost * growth < POLISHED_COST)  # a PDE's is not known
     return whole.fitted(found.recipe, found, most_steps=steps).member
 
 
@@ -67,7 +68,7 @@ def _against_baseline(fitter: Fitter, eta: Floats) -> HeldOut | None:
 def _cannot_be_negative(whole: Fitter, recipes: list[Recipe]) -> bool:
     """Whether the values pile up against zero, or spread as amounts do."""
     y = whole.observations.y
-    if not is_amount(whole):
+    if not isinstance(whole.family, Gaussian) or y.min() < 0 or whole.observations.offset.any():
         return False
     is_crowded = np.count_nonzero(y == 0) > 1 or (y.min() < y.std() and skew(y) > SKEWED)
     return bool(is_crowded or any(one.transform for one in recipes))

@@ -1,6 +1,7 @@
 """The weighted average of some fits, on the scale of the link."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,21 @@ class Ensemble:
     def __init__(self, members: list[Member], weights: Floats, is_floored: bool) -> None:
         self.members, self.weights, self.is_floored = members, weights, is_floored
         self.leader, self.family = members[0].fit, members[0].family
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether η is a field plus a slope on each covariate."""
+        if not self.members[0].covariate_columns:
+            return True
+        return not self.is_floored and all(one.is_linear for one in self.members)
+
+    def covariate_effects(self, query: Query, held: Floats) -> Floats:
+        """How far η is from its value with these covariates, were the sites no stations."""
+        points = query.support.points.copy()
+        points[:, :2] = np.nextafter(points[:, :2], np.inf)
+        query = query._replace(support=replace(query.support, points=points))
+        other = query._replace(covariates=np.broadcast_to(held, query.covariates.shape))
+        return self.moments(query, False)[0] - self.moments(other, False)[0]
 
     def moments(self, query: Query, with_variance: bool) -> Floats:
         """A row of η, and one of its variances if wanted."""
@@ -74,8 +90,8 @@ class Ensemble:
 
     @cached_property
     def effects(self) -> tuple[Floats, Floats]:
-        """The covariates', and their posterior errors. Under a transform they are mean slopes."""
-        if len(self.leader.predictor.names) == 1:
+        """The covariates' fixed effects, by any transform's mean gradient; and posterior errors."""
+        if not self.members[0].covariate_columns:
             return np.empty(0), np.empty(0)
         estimates, variances = [], []
         for member, to_own in zip(self.members, self._to_effects, strict=True):
@@ -100,11 +116,10 @@ class Ensemble:
 
     @cached_property
     def _to_effects(self) -> list[Floats]:
-        """From each member's fixed coefficients. The intercept comes before the covariates."""
-        predictors = [one.fit.predictor for one in self.members]
+        """From each member's fixed coefficients."""
         return [
-            one.to_coefficients[1 : len(one.names)] * member.fitted[1].mean()
-            for one, member in zip(predictors, self.members, strict=True)
+            one.fit.predictor.to_coefficients[one.covariate_columns] * one.fitted[1].mean()
+            for one in self.members
         ]
 
     @cached_property

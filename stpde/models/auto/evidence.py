@@ -75,6 +75,7 @@ def unresolved(fitter: Fitter, candidate: Candidate, standard_errors: float = 3)
         places, place = np.column_stack([places[place[first]], 2 * width * time[first]]), cell
     residuals = mode.smooth.dual / np.sqrt(np.abs(mode.factor.weights))
     means = np.bincount(place, residuals) / np.sqrt(np.bincount(place))
+    means -= means.mean()
     some = np.arange(0, len(places), 1 + len(places) // MOST_SITES_TESTED)
     gaps, nearest = KDTree(places, balanced_tree=False).query(places[some], [2])
     own, other = means[some[gaps[:, 0] < width]], means[nearest[gaps < width]]

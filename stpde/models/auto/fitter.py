@@ -6,6 +6,9 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from stpde.arrays import Floats, Indices, Mask
 from stpde.errors import ConvergenceError, InputError, note
@@ -29,12 +32,17 @@ SIZE_PRIOR_SD = 2.0  # of their logs, about where the search starts, which keeps
 TOLERANCE, TOLERANCE_PER_ROW = 0.15, 2e-4
 
 
+TWINS, MOST_SITES_GROUPED = 1e-3, 20_000  # the first as a share of the spacing of even sites
+LOOSE_PRIOR_SD = 1.5  # on the anisotropy
+
+
 class Recipe(NamedTuple):
     """A formula, but for the covariates and the offset that they all have."""
 
     fields: tuple[str, ...]
     others: tuple[str, ...] = ()
     transform: Transform | None = None
+    is_loose: bool = False  # whether the prior allows a strong anisotropy
 
     def plus(self, terms: Iterable[str]) -> Self:
         return self._replace(others=(*self.others, *terms))
@@ -74,6 +82,18 @@ class Fitter:
     @property
     def sites(self) -> tuple[Floats, Indices]:
         return self.support.sites
+
+    @cached_property
+    def groups(self) -> Indices:
+        """Each row's site, with sites that all but meet as one: they are held out together."""
+        sites, site = self.sites
+        if len(sites) > MOST_SITES_GROUPED:
+            return site
+        reach = TWINS * np.ptp(sites, axis=0).max() / np.sqrt(len(sites))
+        gaps, nearest = KDTree(sites).query(sites, [2])
+        near = np.flatnonzero(gaps < reach)
+        links = sparse.coo_array((np.ones(len(near)), (near, nearest[near, 0])), (len(sites),) * 2)
+        return connected_components(links, directed=False)[1][site]
 
     @cached_property
     def times(self) -> Floats:
@@ -118,8 +138,10 @@ class Fitter:
             like and len(like.fit.eta) == self.n_rows and not isinstance(self.family, Gaussian)
         )
         fit = Fit(problem, effects, like.fit.eta if like and is_warm else problem.start)
+        spreads = dict.fromkeys(SIZES, SIZE_PRIOR_SD)
+        spreads |= dict.fromkeys(("a", "b") if recipe.is_loose else (), LOOSE_PRIOR_SD)
         fit.parameters = [
-            replace(one, prior=(one.start, SIZE_PRIOR_SD)) if one.name in SIZES else one
+            replace(one, prior=(one.start, spreads[one.name])) if one.name in spreads else one
             for one in fit.parameters
         ]
         return fit

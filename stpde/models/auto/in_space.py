@@ -9,9 +9,10 @@ from stpde.models.auto.recipes import (
     DECISIVE,
     across_shore,
     continuous_covariates,
+    distinct,
     field,
-    isotropic,
     leader,
+    reshaped,
     transformed,
     with_further_terms,
     with_options,
@@ -34,11 +35,10 @@ def search(whole: Fitter, n_nodes: int | None) -> Search:
     first = with_further_terms(fitter, fitter.fitted(Recipe((plain,))), [])
     found = [first, *within_shore(fitter, first, n_nodes)]
     best = leader(found)
-    if best is not first or first.value("nu") > NEARLY_EXPONENTIAL:
-        found += isotropic(fitter, best)
-    found += _rougher(fitter, first)
+    found += reshaped(fitter, best) + _rougher(fitter, first)
     if first.score < best.score + DECISIVE:
         found += _two_scales(fitter, first)
+    found = distinct(found)
     return Search(fitter, found + _varying_slope(fitter, best) + transformed(fitter, best))
 
 
@@ -58,7 +58,7 @@ def _two_scales(fitter: Fitter, first: Candidate) -> list[Candidate]:
         return []
     if evidence.unresolved(fitter, first, STANDARD_ERRORS):
         spacing = extent_and_spacing(fitter.support)[1]
-        fine = {(0, "range"): 6 * spacing, (0, "sd"): np.std(first.member.residuals)}
+        fine = {(0, "range"): 6 * spacing, (0, "sd"): float(first.member.residuals.std())}
     elif first.value("nu") < ONE_SCALE:
         fine = {(0, "range"): length / 8, (0, "sd"): sd / 3}
     else:

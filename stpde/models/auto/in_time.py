@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stpde.backends.routes import MOST_DENSE_ROWS
 from stpde.errors import InputError
 from stpde.models.auto import evidence
 from stpde.models.auto.columns import T, X, Y
@@ -11,8 +12,8 @@ from stpde.models.auto.recipes import (
     across_shore,
     continuous_covariates,
     field,
-    isotropic,
     leader,
+    reshaped,
     transformed,
     with_further_terms,
     with_options,
@@ -25,7 +26,11 @@ from stpde.terms import meshing
 SEARCHED_COST, MOST_COST = 2e9, 2.5e11
 FEWEST_SITES, MOST_STATIONS = 50, 1_500  # in a search, and with an exact covariance
 SMOOTH = 1.5  # a ν in time above which the terms that are rough in time are doubted
+SMOOTH_LEVEL, ROUGH_LEVEL, MOST_TIMES_SMOOTH = f"matern({T})", f"ar1({T})", 60
+DISPENSABLE = 4.0  # what the score may lose with them
 FEWEST_NODES, MOST_NODES = 400, 3_000  # of a field at each time
+# Rows in the search for a PDE penalty: where its solves are dense, and where they are not.
+FEW_ROWS, SEARCHED_ROWS = 1_200, 100_000
 MOST_BESIDE_PDE = 900  # stations
 
 
@@ -37,32 +42,32 @@ def search(whole: Fitter, n_nodes: int | None) -> Search:
     first = fitter.fitted(recipe)
     first = with_further_terms(fitter, _with_season(whole, fitter, first), _slopes(fitter))
     found = [first]
-    if is_smooth := first.member.fit.values_of(0).get("time_nu", 0) > SMOOTH:
-        alone = _field_alone(first.recipe)
-        found += fitter.tried(alone, first) if alone != first.recipe else []
-    found += within_shore(fitter, best := leader(found), n_nodes)
-    if best.score < leader(found).score + DECISIVE and not (is_smooth and best is not first):
-        rough = with_options(first.recipe, nu=0.5, anisotropy=False)
-        rough = rough._replace(
-            fields=tuple(one.replace("'matern'", "'ar1'") for one in rough.fields)
-        )
-        found += fitter.tried(rough, first)
+    if first.member.fit.values_of(0).get("time_nu", 0) > SMOOTH:
+        found = _smooth_throughout(fitter, first) or found
+    across = leader(found)
+    found += within_shore(fitter, across, n_nodes)
+    if across is first and first.score < leader(found).score + DECISIVE:
+        found += fitter.tried(_rough(first.recipe), first)
     else:
-        found += isotropic(fitter, leader(found))
+        found += reshaped(fitter, leader(found))
     return Search(fitter, found + transformed(fitter, leader(found)))
 
 
 def level(fitter: Fitter) -> tuple[str, ...]:
     """What all sites share: a value for each time or, where few rows share one, a curve."""
-    if fitter.n_rows >= 3 * len(fitter.times):
-        return (f"ar1({T})",)
+    if _shares_times(fitter):
+        return (SMOOTH_LEVEL if len(fitter.times) <= MOST_TIMES_SMOOTH else ROUGH_LEVEL,)
     return (f"s({T})",) if len(fitter.times) > 3 else ()
+
+
+def _shares_times(fitter: Fitter) -> bool:
+    return fitter.n_rows >= 3 * len(fitter.times)
 
 
 def _exact(whole: Fitter) -> tuple[Recipe | None, float]:
     """The fullest model without a mesh that can be afforded, if any, and its cost."""
-    most_sites = MOST_STATIONS if whole.revisits_sites else meshing.MOST_EXACT_ROWS
-    if whole.n_sites > most_sites or whole.support.regions is not None:
+    most_sites = MOST_STATIONS if whole.revisits_sites else meshing.MOST_SCATTERED_ROWS
+    if whole.n_sites > most_sites or not whole.support.is_pointwise:
         return None, np.inf
     is_scattered = len(whole.times) > meshing.MANY_TIMES
     if not (whole.revisits_sites or is_scattered or whole.n_sites <= meshing.MOST_EXACT_SITES):
@@ -96,7 +101,7 @@ def _affordable(whole: Fitter, recipe: Recipe, cost: float) -> Fitter:
 
 
 def _with_season(whole: Fitter, fitter: Fitter, first: Candidate) -> Candidate:
-    if f"ar1({T})" not in first.recipe.others or not whole.support.is_pointwise:
+    if not _shares_times(whole):
         return first
     time = np.searchsorted(whole.times, whole.support.points[:, 2])
     residuals, site = whole.problem(Recipe(())).residuals, whole.sites[1]
@@ -114,19 +119,37 @@ def _with_season(whole: Fitter, fitter: Fitter, first: Candidate) -> Candidate:
 def _slopes(fitter: Fitter) -> list[str]:
     """The field's tilt and a covariate's may change in time, and the second within sites."""
     names = continuous_covariates(fitter)
-    terms = [
-        f"ar1({T}, by=scale({name}))" for name in [*names, X, Y] if f"ar1({T})" in level(fitter)
-    ]
+    terms = [f"ar1({T}, by=scale({name}))" for name in [*names, X, Y] if _shares_times(fitter)]
     return terms + [f"within({name}, {X}, {Y})" for name in names if fitter.revisits_sites]
 
 
-def _field_alone(recipe: Recipe) -> Recipe:
-    others = tuple(one for one in recipe.others if not one.startswith("ar1") or "_c" in one)
-    return Recipe((recipe.fields[0].replace(", stations=True", ""),), others)
+def _smooth_throughout(fitter: Fitter, first: Candidate) -> list[Candidate]:
+    """The changing field alone, or else all but the level, if the data can do without the rest.
+
+    Those terms make the course between the times rough, which no held-out row can show.
+    """
+    others = tuple(
+        one for one in first.recipe.others if not one.startswith(("ar1", "matern")) or "_c" in one
+    )
+    alone = Recipe((first.recipe.fields[0].replace(", stations=True", ""),), others)
+    for recipe in dict.fromkeys([alone, first.recipe._replace(others=others)]):
+        found = fitter.tried(recipe, first) if recipe != first.recipe else []
+        if found and found[0].score < first.score + DISPENSABLE:
+            return found
+    return []
+
+
+def _rough(recipe: Recipe) -> Recipe:
+    rough = with_options(recipe, nu=0.5, anisotropy=False)
+    fields = tuple(one.replace("'matern'", "'ar1'") for one in rough.fields)
+    return Recipe(fields, tuple(one.replace(SMOOTH_LEVEL, ROUGH_LEVEL) for one in rough.others))
 
 
 def _on_meshes(whole: Fitter, n_nodes: int | None) -> Search:
-    """A field at each time, if the times are few enough for a fine mesh; or else ST-PDE."""
+    """A field at each time, if the times are few enough for a fine mesh; or else ST-PDE.
+
+    That also takes regions and intervals, over which it integrates a smooth field.
+    """
     affordable = int(min(meshing.most_nodes(len(whole.times)) / 1.5, MOST_NODES))
     wanted = int(np.clip(whole.n_sites, FEWEST_NODES, 1_000))
     if whole.support.is_pointwise and affordable >= wanted:
@@ -137,4 +160,6 @@ def _on_meshes(whole: Fitter, n_nodes: int | None) -> Search:
     nodes = n_nodes or int(np.clip(whole.n_sites / 3, 400, 700))
     others = [f"station({X}, {Y})"] * (whole.revisits_sites and whole.n_sites <= MOST_BESIDE_PDE)
     recipe = Recipe((f"pde({X}, {Y}, {T}, interaction=True, nodes={nodes})",), tuple(others))
-    return Search(whole, [whole.fitted(recipe)])
+    count = FEW_ROWS if whole.n_rows <= MOST_DENSE_ROWS else SEARCHED_ROWS
+    fitter = some_sites(whole, max(whole.n_sites * count / whole.n_rows, FEWEST_SITES))
+    return Search(fitter, [fitter.fitted(recipe)])

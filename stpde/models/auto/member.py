@@ -9,7 +9,7 @@ from stpde.arrays import Floats
 from stpde.families import Response
 from stpde.families.predictive import predictive_log_density, predictive_quantiles
 from stpde.models.additive.fit import Fit
-from stpde.models.auto.columns import RESPONSE, Query
+from stpde.models.auto.columns import RESPONSE, Query, T, X, Y
 from stpde.models.auto.transforms import TRANSFORMS, Moments
 from stpde.terms.rows import Rows
 
@@ -35,6 +35,15 @@ class Member:
         variances = self.fit.trial.laplace.mode.factor.fitted_variances.clip(min=0)
         moments = self.restored(self.fit.eta, variances)
         return moments.mean, moments.gradient
+
+    @property
+    def covariate_columns(self) -> list[int]:
+        return [k for k, name in enumerate(self.fit.predictor.names) if name != "Intercept"]
+
+    @property
+    def is_linear(self) -> bool:
+        in_terms = {name for effect in self.fit.effects for name in effect.call.columns}
+        return self.transform is None and in_terms <= {X, Y, T}
 
     @property
     def residuals(self) -> Floats:

@@ -33,6 +33,19 @@ class AveragedPredictions(Predictions):
     mesh: Mesh | None
     ensemble_: Ensemble
 
+    def field(self, points: ArrayLike) -> Floats:
+        """The field alone: with `beta_` times the covariates, it gives the prediction.
+
+        If they do not act linearly, that holds at their means, and so do the field's errors.
+        """
+        return super().field(points) - self._anchor @ self.beta_
+
+    def field_interval(
+        self, points: ArrayLike, level: float = 0.95, kind: str = "posterior"
+    ) -> Floats:
+        ends = super().field_interval(points, level, kind)
+        return ends.clip(min=-self._anchor @ self.beta_) if self.ensemble_.is_floored else ends
+
     def prediction_interval(
         self,
         X: ArrayLike,
@@ -44,7 +57,14 @@ class AveragedPredictions(Predictions):
     ) -> Floats:
         """Intervals for new observations in any family, as rows of (lower, upper)."""
         if kind != "posterior":
-            return super().prediction_interval(X, level, kind, sample_weight)
+            check_is_fitted(self)
+            if self.family_.name != "gaussian":
+                raise InputError(
+                    f"Intervals for a {self.family_.name} response are posterior ones."
+                )
+            ends = super().prediction_interval(X, level, kind, sample_weight)
+            ends += inputs.read_offset(offset, len(ends))[:, None]
+            return ends.clip(min=0) if self.ensemble_.is_floored else ends
         query, weights = self._new_rows(X, sample_weight, offset)
         tails = (1 + inputs.read_level(level) * np.array([-1, 1])) / 2
         return self._inside(
@@ -92,9 +112,13 @@ class AveragedPredictions(Predictions):
         if times is not None and len(self._axes) == 2:
             raise InputError("This model is of space alone, and takes no times.")
         at = self.sampling_times() if times is None else given_times(layout.clock, times)
-        at_cells = partial(self.at_cells, inputs.read_covariates(covariates, len(self.beta_)), se)
+        held = inputs.read_covariates(covariates, len(self.beta_))
+        at_cells = partial(self.at_cells, self._anchor if covariates is None else held, se)
         label = layout.value if link == "identity" else f"{link} of {layout.value}"
-        return predicted_grid(at_cells, layout, self.region(), step, at, label, se, 4)
+        grid = predicted_grid(at_cells, layout, self.region(), step, at, label, se, 4)
+        if covariates is None:
+            grid["field"].values -= self._anchor @ self.beta_
+        return grid
 
     def region(self) -> Domain:
         """What maps show, in the user's coordinates."""
@@ -124,10 +148,24 @@ class AveragedPredictions(Predictions):
         """η and its posterior variance, at rows like those of X."""
         return self._eta(table, "posterior")
 
-    def at_covariates(self, values: Floats) -> Floats:
-        """η at the fitted rows, with the covariates at these values and no offset."""
-        held = np.broadcast_to(values, self.data_.covariates.shape)
-        return self._eta_over(self.data_.support, held, False)[0]
+    def covariate_effects(self, rows: Mask) -> Floats:
+        """At some fitted rows, how far η is from what it would be with the covariates' means."""
+        data = self.data_
+        query = Query(data.support, data.covariates, 0 * data.offset).take(rows)
+        with blas_threads():
+            return np.nan_to_num(
+                self.ensemble_.covariate_effects(query, data.covariates.mean(axis=0))
+            )
+
+    @property
+    def _anchor(self) -> Floats:
+        """The covariates at which the field is read. A curve cannot be trusted as far as zero."""
+        return self.data_.covariates.mean(axis=0) * (not self.ensemble_.is_linear)
+
+    def _read_points(self, points: ArrayLike) -> Floats:
+        table = super()._read_points(points)
+        table[:, len(self._axes) :] = self._anchor
+        return table
 
     @property
     def _extent(self) -> Mesh:

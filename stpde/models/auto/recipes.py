@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from stpde.families import Gaussian
+from stpde.geometry.ellipse import MOST_AXIS_RATIO
 from stpde.models.auto import evidence
 from stpde.models.auto.columns import X, Y, covariate
 from stpde.models.auto.fitter import Candidate, Fitter, Recipe
 from stpde.models.auto.transforms import LOG, ROOT
+from stpde.priors.matern import reported_shape
 
 # What a term must gain. More is asked of one that takes a covariate's single slope away.
-SHORE_GAIN, COVARIATE_GAIN = 1.0, 6.0
+SHORE_GAIN, COVARIATE_GAIN = 2.0, 6.0
 MOST_COVARIATES_TESTED, FEWEST_VALUES = 8, 10
 DECISIVE = 20.0  # a lead in the score that makes variants of the loser pointless
 SPREAD_GROWS = 3.5  # the normal score at which a transform is tried
-SLIGHT_AXIS_RATIO = 1.5
+SLIGHT_AXIS_RATIO, STRONG_AXIS_RATIO = 1.5, 2.5
 SMOOTHNESSES = (1, 2, 3)  # those that are cheap on a mesh
 FEWEST_NODES, MOST_NODES, NODES_PER_EDF = 600, 2_400, 12
 
@@ -47,6 +49,16 @@ def across_shore(fitter: Fitter) -> bool | None:
 
 def leader(candidates: list[Candidate]) -> Candidate:
     return min(candidates, key=lambda one: one.score)
+
+
+def distinct(candidates: list[Candidate]) -> list[Candidate]:
+    """Without any that fit as an earlier one does, which would count twice."""
+    kept: list[Candidate] = []
+    for one in candidates:
+        spread = one.member.residuals.std()
+        if all(np.std(one.member.fit.eta - it.member.fit.eta) > 0.01 * spread for it in kept):
+            kept.append(one)
+    return kept
 
 
 def continuous_covariates(fitter: Fitter) -> list[str]:
@@ -92,16 +104,30 @@ def smoother(fitter: Fitter, rough: Candidate) -> list[Candidate]:
     return found
 
 
-def isotropic(fitter: Fitter, like: Candidate) -> list[Candidate]:
-    """If its anisotropy is so slight that it may be chance."""
-    is_slight = 0.05 < np.hypot(like.value("a"), like.value("b")) < np.log(SLIGHT_AXIS_RATIO)
-    return fitter.tried(with_options(like.recipe, anisotropy=False), like) if is_slight else []
+def reshaped(fitter: Fitter, like: Candidate) -> list[Candidate]:
+    """With no anisotropy, if it may be chance; or with more, if the prior holds it back."""
+    axis_ratio = _shape(like)["axis_ratio"]
+    if 1.05 < axis_ratio < SLIGHT_AXIS_RATIO:
+        return fitter.tried(with_options(like.recipe, anisotropy=False), like)
+    if axis_ratio > STRONG_AXIS_RATIO:
+        for loose in fitter.tried(like.recipe._replace(is_loose=True), like):
+            shape = {name: round(float(value), 1) for name, value in _shape(loose).items()}
+            if shape["axis_ratio"] > SLIGHT_AXIS_RATIO * axis_ratio:
+                shape["axis_ratio"] = min(shape["axis_ratio"], MOST_AXIS_RATIO)
+                (first,) = with_options(Recipe(like.recipe.fields[:1]), **shape).fields
+                fields = (first, *like.recipe.fields[1:])
+                return fitter.tried(like.recipe._replace(fields=fields), loose)
+    return []
+
+
+def _shape(candidate: Candidate) -> dict[str, float]:
+    return reported_shape(candidate.value("a"), candidate.value("b"))
 
 
 def transformed(fitter: Fitter, like: Candidate) -> list[Candidate]:
     """On the root, and then the log, for as long as the residuals grow with the fit."""
     found: list[Candidate] = []
-    if is_amount(fitter):
+    if _is_amount(fitter):
         for transform in (ROOT, LOG)[: 1 + (fitter.every_row.y.min() > 0)]:
             last = found[-1] if found else like
             if evidence.spread_grows(last) < SPREAD_GROWS:
@@ -110,7 +136,7 @@ def transformed(fitter: Fitter, like: Candidate) -> list[Candidate]:
     return found
 
 
-def is_amount(fitter: Fitter) -> bool:
+def _is_amount(fitter: Fitter) -> bool:
     """Whether the responses could be amounts, each measured alike at a point."""
     data = fitter.every_row
     is_plain = fitter.support.is_pointwise and not (np.ptp(data.weights) or data.offset.any())

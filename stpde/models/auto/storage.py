@@ -56,7 +56,7 @@ def unpack(document: Document, arrays: Arrays, fitter: Fitter) -> Ensemble:
             name.removeprefix(folder): it for name, it in arrays.items() if name.startswith(folder)
         }
         members.append(Member(fit := unpack_terms(problem, one, own)))
-        n_fixed = 1 + fitter.observations.covariates.shape[1]
-        require(len(fit.predictor.names) == n_fixed and fit.effects, "formula")
+        n_covariates = fitter.observations.covariates.shape[1]
+        require(len(members[-1].covariate_columns) == n_covariates and fit.effects, "formula")
         require(fit.effects[0].call.name in ("field", "pde"), "formula")
     return Ensemble(members, weights, document["floored"])

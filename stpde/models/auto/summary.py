@@ -10,12 +10,19 @@ from stpde.models.summary import effects, effects_table
 from stpde.models.summary_text import summary_text, table_lines
 from stpde.spaces.splines import distinct_times
 
+STALLED = 4.0  # left to gain, of −2 log L
+
 
 def doubts(model: Attributes) -> list[str]:
     found, held = (
         list(map(model.named, doubts_of_whole(model.ensemble_.leader))),
         model.report_.held_out,
     )
+    if (shortfall := model.ensemble_.leader.shortfall) is not None and shortfall.sum() > STALLED:
+        found.append(
+            "The search for the heaviest model's parameters stalled, so the map may be "
+            "smoother or rougher than it should be."
+        )
     if held is not None and not held.is_better:
         found.append(
             f"The map does no better than {_baseline(model)}, beyond chance: at held-out sites its "
@@ -105,6 +112,8 @@ def _lines(figures: dict[str, Any]) -> dict[str, str]:
             lines["Field"] += (
                 "; {axis_ratio:.2f} to 1, at {angle_degrees:.0f} degrees from the x axis"
             )
+        if "times" in figures:
+            lines["Field"] += " (of the part that changes)"
     lines["Fit"] = f"edf = {{edf:.1f}}, sigma = {np.sqrt(figures['sigma2']):.4g}"
     if figures["family"] != "gaussian":
         lines["Fit"] = (

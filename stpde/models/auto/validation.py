@@ -33,9 +33,9 @@ class HeldOut(NamedTuple):
 def held_out(fitter: Fitter, member: Member) -> Floats:
     """η at each row without its site's data; or NaN. Other families take one step of Newton's."""
     mode = member.fit.trial.laplace.mode
-    if fitter.n_rows <= 1.25 * fitter.n_sites and not mode.factor.backend.is_iterative:
+    if fitter.n_rows <= 1.25 * (fitter.groups.max() + 1) and not mode.factor.backend.is_iterative:
         return left_out(member)
-    eta = _by_folds(member, fitter.sites[1])
+    eta = _by_folds(member, fitter.groups)
     if member.transform is None or np.isnan(eta).all():
         return eta
     y, weights, _ = mode.likelihood.response
@@ -57,8 +57,10 @@ def _by_folds(member: Member, site: Indices) -> Floats:
     weights = mode.factor.weights.clip(min=1e-6 * mode.factor.weights.mean())
     loads, eta = weights * mode.smooth.fitted + mode.smooth.dual, np.full(len(site), np.nan)
     fold = np.random.default_rng(0).permutation(site.max() + 1)[site] % N_FOLDS
+    # So slight that it stays so even where the noise all but vanishes.
+    slight = HELD_WEIGHT / max(weights.mean() * mode.smooth.fitted.var(), 1)
     for number in np.unique(fold)[: int(np.ceil(N_FOLDS * ENOUGH_ROWS / len(site)))]:
-        kept = np.where(held := fold == number, HELD_WEIGHT, 1)
+        kept = np.where(held := fold == number, slight, 1)
         try:
             fitted = mode.factor.backend.factorise(kept * weights).smooth(kept * loads).fitted
         except np.linalg.LinAlgError:  # the fold holds all that tells of some effect
@@ -68,7 +70,7 @@ def _by_folds(member: Member, site: Indices) -> Floats:
 
 
 def weighed(fitter: Fitter, members: list[Member], etas: Floats) -> Floats:
-    """From the columns of held-out η. In time, filling a site's gaps counts as much as new sites."""
+    """From the columns of held-out η. In time, filling gaps counts as much as new sites."""
     if len(members) == 1:
         return np.ones(1)
     tasks = [etas]
@@ -156,6 +158,6 @@ def compared(fitter: Fitter, eta: Floats, baseline: Member) -> HeldOut | None:
         totals = logsumexp(etas, axis=1, b=response.weights, keepdims=True)
         etas += np.log(response.weights @ response.y) - totals
     ours, theirs = (deviances(fitter.family, response, one, values) for one in etas)
-    gains = np.bincount(np.unique(fitter.sites[1][known], return_inverse=True)[1], theirs - ours)
+    gains = np.bincount(np.unique(fitter.groups[known], return_inverse=True)[1], theirs - ours)
     is_significant = gains.mean() > STANDARD_ERRORS * gains.std() / np.sqrt(len(gains))
     return HeldOut(error, plain, len(gains), bool(is_significant or error < CLEARLY * plain))
