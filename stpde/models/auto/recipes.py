@@ -137,7 +137,7 @@ def transformed(fitter: Fitter, like: Candidate) -> list[Candidate]:
 
 
 def _is_amount(fitter: Fitter) -> bool:
-    """Whether the responses could be amounts, each measured alike at a point."""
+    """Whether the responses are measured alike at points, and span enough for a root to bend."""
     data = fitter.every_row
     is_plain = fitter.support.is_pointwise and not (np.ptp(data.weights) or data.offset.any())
-    return isinstance(fitter.family, Gaussian) and is_plain and data.y.min() >= 0
+    return isinstance(fitter.family, Gaussian) and is_plain and 0 <= 2 * data.y.min() < data.y.max()
