@@ -9,6 +9,7 @@ from stpde.models.auto.columns import T, X, Y
 from stpde.models.auto.fitter import Candidate, Fitter, Recipe
 from stpde.models.auto.recipes import (
     DECISIVE,
+    DISPENSABLE,
     across_shore,
     continuous_covariates,
     field,
@@ -27,7 +28,6 @@ SEARCHED_COST, MOST_COST = 2e9, 2.5e11
 FEWEST_SITES, MOST_STATIONS = 50, 1_500  # in a search, and with an exact covariance
 SMOOTH = 1.5  # a ν in time above which the terms that are rough in time are doubted
 SMOOTH_LEVEL, ROUGH_LEVEL, MOST_TIMES_SMOOTH = f"matern({T})", f"ar1({T})", 60
-DISPENSABLE = 4.0  # what the score may lose with them
 FEWEST_NODES, MOST_NODES = 400, 3_000  # of a field at each time
 # Rows in the search for a PDE penalty: where its solves are dense, and where they are not.
 FEW_ROWS, SEARCHED_ROWS = 1_200, 100_000

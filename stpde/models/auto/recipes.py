@@ -17,6 +17,7 @@ from stpde.priors.matern import reported_shape
 SHORE_GAIN, COVARIATE_GAIN = 2.0, 6.0
 MOST_COVARIATES_TESTED, FEWEST_VALUES = 8, 10
 DECISIVE = 20.0  # a lead in the score that makes variants of the loser pointless
+DISPENSABLE = 4.0  # what the score may lose, for a model that is safer
 SPREAD_GROWS = 3.5  # the normal score at which a transform is tried
 SLIGHT_AXIS_RATIO, STRONG_AXIS_RATIO = 1.5, 2.5
 SMOOTHNESSES = (1, 2, 3)  # those that are cheap on a mesh
@@ -88,9 +89,21 @@ def within_shore(fitter: Fitter, like: Candidate, n_nodes: int | None) -> list[C
     doublings = np.ceil(np.log2(max(NODES_PER_EDF * edf / FEWEST_NODES, 1)))
     n_nodes = n_nodes or int(min(FEWEST_NODES * 2**doublings, MOST_NODES))
     found = fitter.tried(with_options(like.recipe, barrier=True, nodes=n_nodes, nu=1), like)
-    if found and found[0].score < like.score + DECISIVE / 2:
-        found = smoother(fitter, found[0])
-    return found
+    if not found or found[0].score > like.score + DECISIVE / 2:
+        return found
+    summed = _with_broad_field(fitter, found[0], like)
+    found = smoother(fitter, found[0])
+    return summed if summed and summed[0].score < found[-1].score + DISPENSABLE else found + summed
+
+
+def _with_broad_field(fitter: Fitter, inside: Candidate, across: Candidate) -> list[Candidate]:
+    """One that crosses the land, and so carries a regional trend to the head of each inlet."""
+    if across.score > inside.score + 5 * DECISIVE:
+        return []
+    recipe = inside.recipe.plus([field(barrier=False, nu=1.5, anisotropy=False)])
+    lasting = across.member.fit.values_of(len(across.recipe.fields) - 1)
+    number = len(recipe.fields) + len(recipe.others) - 1
+    return fitter.tried(recipe, inside, {(number, name): lasting[name] for name in ("range", "sd")})
 
 
 def smoother(fitter: Fitter, rough: Candidate) -> list[Candidate]:
