@@ -104,7 +104,8 @@ def _fit(model: Estimator, data: Dataset, options: Namespace) -> None:
 def _coarse_map(model: Estimator, data: Dataset) -> Floats:
     """The field on a coarse grid, with covariates at their means as in map.png."""
     times = np.quantile(data.times, np.linspace(0, 1, 6), method="lower") if data.has_time else None
-    step, held = width_of(view_of(model).region) / 60, model.data_.covariates.mean(axis=0)
+    whole = model.region() if isinstance(model, AutoModel) else view_of(model).region
+    step, held = width_of(whole) / 60, model.data_.covariates.mean(axis=0)
     return model.grid(step, times, covariates=held, se=False)["field"].values
 
 

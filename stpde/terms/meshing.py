@@ -56,7 +56,8 @@ def extent_and_spacing(support: Support) -> tuple[float, float]:
     if len(sites) < 3:
         raise InputError(f"Found {len(sites)} distinct site(s); at least 3 are needed.")
     extent = float(np.hypot(*np.ptp(sites, axis=0)))
-    gaps = KDTree(sites).query(sites[:: 1 + len(sites) // 2_000], [2])[0]
+    tree = KDTree(sites, leafsize=64, compact_nodes=False, balanced_tree=False)
+    gaps = tree.query(sites[:: 1 + len(sites) // 2_000], [2])[0]
     return extent, max(float(np.quantile(gaps, 0.25)), 1e-6 * extent)
 
 

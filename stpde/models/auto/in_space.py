@@ -39,7 +39,13 @@ def search(whole: Fitter, n_nodes: int | None) -> Search:
     if first.score < best.score + DECISIVE:
         found += _two_scales(fitter, first)
     found = distinct(found)
+    if _crosses_land(best):  # then the shore is not all, and the first serves at far less cost
+        best = first
     return Search(fitter, found + _varying_slope(fitter, best) + transformed(fitter, best))
+
+
+def _crosses_land(candidate: Candidate) -> bool:
+    return any("barrier=False" in term for term in candidate.recipe.others)
 
 
 def _rougher(fitter: Fitter, first: Candidate) -> list[Candidate]:

@@ -30,10 +30,11 @@ def search(whole: Fitter, n_nodes: int | None) -> Search:
     most = n_nodes or _most_nodes(whole)
     nodes = min(FIRST_NODES, most)
     first = with_further_terms(fitter, fitter.fitted(Recipe((field(nodes=nodes, nu=1),))), [])
-    found = smoother(fitter, first)
+    found = []
     if fitter.mesh is not None:
         for across in fitter.tried(with_options(first.recipe, barrier=False), first):
-            found += smoother(fitter, across)
+            found = smoother(fitter, across)
+    found += smoother(fitter, first, min((one.score for one in found), default=np.inf))
     best = leader(found)
     while nodes < most and (n_nodes or _is_coarse(whole, fitter, best, nodes)):
         nodes = most if 1.5 * GROWTH * nodes > most else GROWTH * nodes

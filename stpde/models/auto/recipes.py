@@ -106,14 +106,19 @@ def _with_broad_field(fitter: Fitter, inside: Candidate, across: Candidate) -> l
     return fitter.tried(recipe, inside, {(number, name): lasting[name] for name in ("range", "sd")})
 
 
-def smoother(fitter: Fitter, rough: Candidate) -> list[Candidate]:
-    """From one on a mesh with ν = 1, the best ν and the one before it."""
+def smoother(fitter: Fitter, rough: Candidate, to_beat: float = np.inf) -> list[Candidate]:
+    """From one on a mesh with ν = 1, the best ν and the one before it.
+
+    It stops where one step more, as long as the last, would still leave it short of `to_beat`.
+    """
     found = [rough]
     for nu in SMOOTHNESSES[1:]:
         other = fitter.tried(with_options(rough.recipe, nu=nu), found[-1])
         if not other or other[0].score >= found[-1].score:
             break
         found = [found[-1], *other]
+        if 2 * found[1].score - found[0].score > to_beat:
+            break
     return found
 
 
