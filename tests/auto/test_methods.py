@@ -40,7 +40,6 @@ def test_the_prediction_is_the_field_plus_the_effects(model):
     X, _ = survey(20, seed=1)
     mean, se = model.predict(X, return_std=True)
     assert_allclose(mean, model.field(X) + X["sea depth"] * model.beta_[0])
-    assert model.beta_interval()[0, 0] < 2 < model.beta_interval()[0, 1]
     assert_allclose(model.predict(X, offset=1), mean + 1)
     assert_allclose(model.predict(survey()[0]), model.fitted_values_, atol=1e-6)
     grid = model.grid(0.5, covariates=[1])
@@ -49,6 +48,12 @@ def test_the_prediction_is_the_field_plus_the_effects(model):
         [grid["field"].values.ravel(), grid.se.values.ravel()], model.predict(cells, True)
     )
     assert (model.prediction_std(X) > se).all() and model.members_.weight.sum() == pytest.approx(1)
+
+
+def test_the_effects_errors_are_as_large_as_they_claim():
+    fits = [AutoModel().fit(*survey(seed=seed)) for seed in range(40)]
+    scores = [(fit.beta_[0] - 2) / fit.beta_posterior_se_[0] for fit in fits]
+    assert abs(np.mean(scores)) < 0.4 and 0.75 < np.std(scores) < 1.3
 
 
 def test_sampling_errors_are_those_of_the_smoother(model):
